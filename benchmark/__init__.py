@@ -1,0 +1,6 @@
+"""Cross-validation, stored runs, tables, reports and scoring."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi and imported on first use, so that torch loads late.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,47 @@
+"""Options that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from hypnobench.datasets.errors import InputError
+
+Changes = Annotated[list[str] | None, Parameter(name="--set")]
+
+
+@Parameter(name="*", group="Data")
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """The arguments of `hypnobench.datasets.load`.
+
+    Parameters
+    ----------
+    dataset
+        simulated, sleep-edf-13, sleep-edf-18, mass-ss1 to mass-ss5, or folder.
+    data
+        The folder that holds the recordings. On its own it means --dataset folder.
+    channel
+        A channel's name, or a derivation such as C4-M1.
+    wake
+        Minutes of wake to keep before and after sleep, or all.
+    stage_codes
+        What whole-number stages mean: like 0=W,1=N1,2=N2,3=N3,4=REM, or a preset's name.
+    stage_column
+        The column of a hypnogram that holds the stages.
+    """
+
+    dataset: str | None = None
+    data: Path | None = None
+    channel: str | None = None
+    wake: str | None = None
+    stage_codes: str | None = None
+    stage_column: str | None = None
+
+
+def parse_changes(changes: list[str] | None) -> dict[str, str]:
+    for change in changes or []:
+        if "=" not in change:
+            raise InputError(f"--set {change}: write it as KEY=VALUE, like --set passes=3.")
+    return dict(change.split("=", 1) for change in changes or [])

@@ -1,0 +1,11 @@
+from .catalogue import available as available
+from .catalogue import describe as describe
+from .catalogue import register as register
+from .checks import check as check
+from .contract import Model as Model
+from .contract import Training as Training
+from .network import EpochNetwork as EpochNetwork
+from .network import Network as Network
+from .scaffold import new as new
+from .stager import Stager as Stager
+from .training.recipe import Phase as Phase

@@ -1,0 +1,118 @@
+"""A model with a recipe and the user's changes to either, checked before any work starts."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self, get_type_hints
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.models.catalogue import find
+from hypnobench.models.contract import Model
+from hypnobench.models.training.recipe import Phase, Recipe
+
+RECIPES = ("paper", "quick", "common")
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    model: type[Model]
+    recipe: str
+    changes: dict[str, Any]
+    """Only what differs from the model's and the recipe's own values, sorted by key."""
+
+    @classmethod
+    def of(
+        cls,
+        model: str | type[Model],
+        recipe: str = "paper",
+        changes: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """`model` is a name, a file or a class. The values of `changes` may be text."""
+        unchanged = cls(*find(model), recipe, {})
+        known = unchanged.model.all_recipes() or RECIPES
+        if recipe not in known:
+            raise unknown(f"recipe of {unchanged.name}", recipe, known)
+        parsed = {key: unchanged._parse(key, value) for key, value in (changes or {}).items()}
+        setup = replace(unchanged, changes=dict(sorted(parsed.items())))
+        # A change that changes nothing must not make another run of the same thing.
+        for key in parsed:
+            without = replace(setup, changes={k: v for k, v in setup.changes.items() if k != key})
+            if (without.settings, without.phases) == (setup.settings, setup.phases):
+                setup = without
+        return setup
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The model's own settings, and `denoise`, which every model has."""
+        defaults = {name: p.default for name, p in self._parameters().items()} | {"denoise": False}
+        return {name: self.changes.get(name, value) for name, value in defaults.items()}
+
+    @property
+    def phases(self) -> Recipe:
+        def changed(phase: Phase) -> Phase:
+            everywhere = {k: v for k, v in self.changes.items() if k in _PHASE_TYPES}
+            here = {
+                name: self.changes[f"{phase.name}.{name}"]
+                for name in _PHASE_TYPES
+                if f"{phase.name}.{name}" in self.changes
+            }
+            return replace(phase, **everywhere | here)
+
+        return tuple(map(changed, self.model.all_recipes().get(self.recipe, ())))
+
+    @property
+    def shortened(self) -> bool:
+        """Whether it trains for less than a full recipe does."""
+        return self.recipe == "quick" or any(
+            ours.shorter_than(theirs)
+            for ours, theirs in zip(self.phases, replace(self, changes={}).phases, strict=True)
+        )
+
+    def accepts(self, key: str) -> bool:
+        return key in self._types()
+
+    def build(self, rate: float) -> Model:
+        settings = self.settings
+        del settings["denoise"]
+        return self.model(rate, **settings)
+
+    def _parameters(self) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(self.model.__init__, eval_str=True).parameters
+        return {n: p for n, p in list(parameters.items())[2:] if p.default is not p.empty}
+
+    def _types(self) -> dict[str, Any]:
+        types: dict[str, Any] = {"denoise": bool}
+        for phase in self.phases:
+            types |= _PHASE_TYPES | {f"{phase.name}.{k}": v for k, v in _PHASE_TYPES.items()}
+        for name, parameter in self._parameters().items():
+            guess = Any if parameter.default is None else type(parameter.default)
+            types[name] = guess if parameter.annotation is parameter.empty else parameter.annotation
+        return types
+
+    def _parse(self, key: str, value: Any) -> Any:
+        types = self._types()
+        if key not in types:
+            phase = key.rpartition(".")[0]
+            alike = [known for known in types if known.rpartition(".")[0] == phase]
+            raise unknown(f"setting of {self.name}", key, alike or types)
+        spellings = [value]
+        if isinstance(value, str):
+            spellings += [value.split(",")] + [None] * (value.lower() == "none")
+        adapter = TypeAdapter(types[key], config=ConfigDict(allow_inf_nan=False))
+        causes = []
+        for spelling in spellings:
+            try:
+                return adapter.validate_python(spelling)
+            except ValidationError as error:
+                causes.append(error.errors()[0]["msg"])
+        raise InputError(f"--set {key}={value}: {causes[0]}.")
+
+
+_PHASE_TYPES = {
+    name: hint
+    for name, hint in get_type_hints(Phase, include_extras=True).items()
+    if name != "name"
+}

@@ -1,0 +1,1 @@
+"""One file for each model. A file's name is its model's name."""
