@@ -1,0 +1,1 @@
+"""The protocol, the runner and the stored runs."""

@@ -1,0 +1,237 @@
+"""Runs on disk. Each fold has files of its own, so processes never write to the same one."""
+
+import json
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+from zlib import error as ZlibError
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from hypnobench.benchmark.runs.records import FORMAT, FoldRecord, Manifest
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.files import atomic
+from hypnobench.datasets.night import STAGES, UNSCORED, Stages
+
+RESULTS = Path("results/runs")
+MANIFEST = "manifest.json"
+LOCAL = "local.json"  # paths on this machine: the one text file that is not for sharing
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, BadZipFile, ZlibError)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class StagedNight:
+    """A test night. An epoch that another fold tests is unscored here, with a row of zeros."""
+
+    id: str
+    subject: str
+    stages: Stages
+    probabilities: NDArray[np.float32]
+
+    @cached_property
+    def predicted(self) -> Stages:
+        best = self.probabilities.argmax(axis=1)
+        return np.where(self.probabilities.any(axis=1), best, UNSCORED).astype(np.int8)
+
+
+@dataclass(frozen=True)
+class FoldFiles:
+    run: Path
+    index: int
+
+    def path(self, suffix: str) -> Path:
+        return self.run / f"fold-{self.index:02d}.{suffix}"
+
+    @property
+    def record(self) -> Path:
+        """Written last: a fold is finished once this exists."""
+        return self.path("json")
+
+    @property
+    def predictions(self) -> Path:
+        return self.path("npz")
+
+    @property
+    def weights(self) -> Path:
+        return self.path("safetensors")
+
+    @property
+    def failure(self) -> Path:
+        return self.path("failed.txt")
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    files: FoldFiles
+    record: FoldRecord
+    nights: list[StagedNight]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    path: Path
+    manifest: Manifest
+    folds: dict[int, Fold]
+    """The finished ones."""
+    failed: dict[int, str]
+    """The cause, in one line, for each fold that failed or whose files are damaged."""
+    outdated: bool = False
+    """A later run in the same folder has a model of this name with other code."""
+
+    @property
+    def missing(self) -> list[int]:
+        """Every planned fold that is not finished, failed ones included."""
+        return [index for index in range(len(self.manifest.folds)) if index not in self.folds]
+
+    @cached_property
+    def nights(self) -> list[StagedNight]:
+        """Each tested night once, by id, put together again if folds shared its epochs."""
+        parts = defaultdict(list)
+        for fold in self.folds.values():
+            for night in fold.nights:
+                parts[night.id].append(night)
+        return [_joined(parts[name]) for name in sorted(parts)]
+
+    @property
+    def load_arguments(self) -> dict[str, Any]:
+        """What `hypnobench.datasets.load` needs to give this run's nights again."""
+        data = self.manifest.data
+        arguments = {"dataset": data.name, "channel": data.channel, "wake": data.wake}
+        arguments |= data.model_dump(include={"stage_codes", "stage_column"})
+        try:
+            return arguments | json.loads((self.path / LOCAL).read_bytes())
+        except (OSError, ValueError):
+            return arguments
+
+
+def read_runs(results: Path | str = RESULTS) -> list[Run]:
+    """All runs at or under `results`, by path. One that cannot be read is named and left out."""
+    runs = []
+    for manifest in sorted(Path(results).rglob(MANIFEST)):
+        try:
+            runs.append(read_run(manifest.parent))
+        except InputError as error:
+            log.warning(f"{error} This run is left out.")
+    by_age = sorted(runs, key=lambda run: run.manifest.created)
+    latest = {(run.path.parent, run.manifest.model): run.manifest.code for run in by_age}
+    return [
+        replace(run, outdated=run.manifest.code != latest[run.path.parent, run.manifest.model])
+        for run in runs
+    ]
+
+
+def read_run(path: Path) -> Run:
+    manifest = read_manifest(path)
+    folds, failed = {}, {}
+    for index in range(len(manifest.folds)):
+        files = FoldFiles(path, index)
+        try:
+            if files.record.exists():
+                folds[index] = read_fold(files)
+            elif files.failure.exists():
+                failed[index] = files.failure.read_text("utf-8", "replace").partition("\n")[0]
+        except InputError as error:
+            log.warning(error)
+            failed[index] = "its files are damaged"
+    return Run(path, manifest, folds, failed)
+
+
+def read_manifest(run: Path) -> Manifest:
+    path = run / MANIFEST
+    try:
+        fields = json.loads(path.read_bytes())
+        version = int(fields["format"])
+        if version <= FORMAT:
+            return Manifest.model_validate(fields)
+    except (*_DAMAGE, TypeError) as error:
+        raise InputError(f"{path} is not a run's manifest ({_cause(error)}).") from error
+    raise InputError(f"{path} has format {version}; this version reads {FORMAT}. Upgrade it.")
+
+
+def read_fold(files: FoldFiles) -> Fold:
+    path = files.record
+    try:
+        record = FoldRecord.model_validate_json(path.read_bytes())
+        path = files.predictions
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            ids, subjects, lengths = (arrays[k].tolist() for k in ("ids", "subjects", "lengths"))
+            stages, probabilities = arrays["stages"], arrays["probabilities"].astype(np.float32)
+        if (stages.shape, probabilities.shape) != ((sum(lengths),), (sum(lengths), len(STAGES))):
+            raise ValueError("its arrays differ in length")
+        cuts = np.cumsum(lengths)[:-1]
+        parts = zip(
+            ids, subjects, np.split(stages, cuts), np.split(probabilities, cuts), strict=True
+        )
+        return Fold(files, record, [StagedNight(*part) for part in parts])
+    except (*_DAMAGE, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged ({_cause(error)}). The same `bench run` repeats this fold."
+        ) from error
+
+
+def run_path(results: Path, manifest: Manifest) -> Path:
+    words = (manifest.data.name, manifest.model, manifest.recipe, f"seed{manifest.seed}")
+    name = "_".join(re.sub(r"[^A-Za-z0-9]+", "-", word)[:40].strip("-") for word in words)
+    return results / f"{name}_{manifest.key}"
+
+
+def write_manifest(results: Path, manifest: Manifest) -> Path:
+    """Start a run under `results`, and give its folder."""
+    run = run_path(results, manifest)
+    write_text(run / MANIFEST, manifest.model_dump_json(indent=1))
+    return run
+
+
+def write_fold(files: FoldFiles, record: FoldRecord, nights: Sequence[StagedNight]) -> None:
+    with atomic(files.predictions) as partial:
+        np.savez_compressed(
+            partial,
+            ids=[night.id for night in nights],
+            subjects=[night.subject for night in nights],
+            lengths=[len(night.stages) for night in nights],
+            stages=np.concatenate([night.stages for night in nights]).astype(np.int8),
+            probabilities=_halved(np.concatenate([night.probabilities for night in nights])),
+        )
+    write_text(files.record, record.model_dump_json())
+    files.failure.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text + "\n", encoding="utf-8")
+
+
+def _halved(probabilities: NDArray[np.float32]) -> NDArray[np.float16]:
+    """In 16 bits. Where rounding makes a tie, the stage that led is lifted by one step."""
+    halves = probabilities.astype(np.float16)
+    best = probabilities.argmax(axis=1)
+    tied = np.flatnonzero(halves.argmax(axis=1) != best)
+    halves[tied, best[tied]] = np.nextafter(halves[tied, best[tied]], np.float16(2))
+    return halves
+
+
+def _joined(parts: Sequence[StagedNight]) -> StagedNight:
+    return replace(
+        parts[0],
+        stages=np.max([part.stages for part in parts], axis=0),
+        probabilities=np.sum([part.probabilities for part in parts], axis=0),
+    )
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        return ": ".join([*map(str, first["loc"]), first["msg"]])
+    if isinstance(error, KeyError):
+        return f"{error} is missing"
+    return getattr(error, "strerror", None) or str(error).partition("\n")[0]
