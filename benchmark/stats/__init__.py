@@ -1,0 +1,1 @@
+"""Metrics, uncertainty and clinical measures, computed from stages and probabilities."""

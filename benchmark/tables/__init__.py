@@ -1,0 +1,1 @@
+"""Comparison tables of stored runs, beside the published figures."""
