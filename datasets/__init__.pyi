@@ -1,3 +1,8 @@
+from .catalogue import Options as Options
+from .catalogue import load as load
+from .catalogue import register as register
+from .corpora.simulated import simulate_night as simulate_night
+from .dataset import Dataset as Dataset
 from .errors import InputError as InputError
 from .night import STAGES as STAGES
 from .night import UNSCORED as UNSCORED

@@ -1,0 +1,164 @@
+"""A set of nights, with what a run needs to know about it."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from hypnobench.datasets.cache import Prepared, cached, digest_of, origin_of
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages, W
+from hypnobench.datasets.signals.quality import cleaned, review
+from hypnobench.datasets.signals.resampling import resample
+
+Wake = int | Literal["all"]
+MOST_FOLDS = 10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dataset:
+    """Nights whose signals are finite, read-only and mapped from the cache.
+
+    `wake` is the minutes of wake kept on each side of sleep, `folds` the default number of folds,
+    `missing` the nights that an incomplete copy lacks, and `published` the literature's counts.
+    """
+
+    name: str
+    nights: tuple[Night, ...] = field(repr=False)
+    channel: str
+    folds: int
+    wake: Wake = "all"
+    simulated: bool = False
+    missing: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    published: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_nights(
+        cls, nights: Iterable[Night], *, name: str = "custom", simulated: bool = False
+    ) -> Self:
+        """Check and cache your own nights. A generator's are in memory one at a time."""
+        return cls.from_prepared(map(_adopted, nights), name=name, simulated=simulated)
+
+    @classmethod
+    def from_prepared(
+        cls, prepared: Iterable[Prepared], *, name: str, warnings: Iterable[str] = (), **facts: Any
+    ) -> Self:
+        """Gather cached nights in the order of their ids. `facts` are the other fields."""
+        entries = sorted(prepared, key=lambda entry: entry.night.id)
+        nights = tuple(entry.night for entry in entries)
+        if not any((night.stages != UNSCORED).any() for night in nights):
+            raise InputError(f"The dataset {name!r} has no night with a scored epoch.")
+        [(commonest, count)] = Counter(night.id for night in nights).most_common(1)
+        if count > 1:
+            raise InputError(f"{count} nights have the id {commonest!r}. Give each its own.")
+        notes = [*warnings, *(note for entry in entries for note in entry.warnings)]
+        defaults = {
+            "channel": ", ".join(sorted({night.channel for night in nights})),
+            "folds": min(len({night.subject for night in nights}), MOST_FOLDS),
+        }
+        return cls(
+            name=name, nights=nights, warnings=(*notes, *_copies(nights)), **defaults | facts
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for the same nights, subjects and stages, wherever their files lie."""
+        facts = sorted(
+            (night.id, night.subject, digest_of(night), night.stages.tolist())
+            for night in self.nights
+        )
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+
+    def at_rate(self, rate: float | None = None) -> Self:
+        """Every night at `rate`. None means the commonest native rate, as a whole number."""
+        if rate is None:
+            rates = Counter(round(night.rate) for night in self.nights)
+            rate = min(rates, key=lambda native: (-rates[native], native))
+        if all(night.rate == rate for night in self.nights):
+            return self
+        return replace(self, nights=tuple(_at_rate(night, rate) for night in self.nights))
+
+    def trimmed(self, wake: Wake) -> Self:
+        """Keep only `wake` minutes before and after each night's sleep."""
+        return replace(self, wake=wake, nights=tuple(_trimmed(n, wake) for n in self.nights))
+
+
+def sleep_period(stages: Stages, wake: Wake, epoch_seconds: float = EPOCH_SECONDS) -> slice:
+    """Sleep, and `wake` minutes of *scored* epochs on each side. A sleepless night stays whole."""
+    scored = np.flatnonzero(stages != UNSCORED)
+    asleep = np.flatnonzero(stages[scored] != W)
+    if wake == "all" or not len(asleep):
+        return slice(0, len(stages))
+    margin = round(wake * 60 / epoch_seconds)
+    first, last = max(int(asleep[0]) - margin, 0), min(int(asleep[-1]) + margin, len(scored) - 1)
+    return slice(int(scored[first]), int(scored[last]) + 1)
+
+
+def _adopted(night: Night) -> Prepared:
+    if not np.isin(night.stages, range(UNSCORED, 5)).all():
+        raise InputError(f"Night {night.id}: stages must be 0 to 4 (W to REM), or -1 for unscored.")
+
+    def prepare() -> Prepared:
+        signal = cleaned(night.signal)
+        return Prepared(replace(night, signal=signal), review(signal))
+
+    stored, notes = cached(["adopted", digest_of(night), night.rate], prepare)
+    return Prepared(_like(night, stored), [f"{night.id}: {note}" for note in notes])
+
+
+def _at_rate(night: Night, rate: float) -> Night:
+    if night.rate == rate:
+        return night
+    stored = cached(
+        ["resampled", _source(night), night.rate, float(rate)],
+        lambda: Prepared(replace(night, rate=rate, signal=resample(night.signal, rate))),
+        digest=digest_of(night),
+    )
+    return _like(night, stored.night)
+
+
+def _trimmed(night: Night, wake: Wake) -> Night:
+    kept = sleep_period(night.stages, wake)
+    if kept == slice(0, len(night.stages)):
+        return night
+    start = night.start and night.start + timedelta(seconds=kept.start * EPOCH_SECONDS)
+    shorter = replace(night, signal=night.signal[kept], stages=night.stages[kept], start=start)
+    stored = cached(
+        ["trimmed", _source(night), night.rate, kept.start, kept.stop],
+        lambda: Prepared(shorter),
+        digest=f"{digest_of(night)}[{kept.start}:{kept.stop}]",
+    )
+    return _like(shorter, stored.night)
+
+
+def _source(night: Night) -> str:
+    origin = origin_of(night)
+    return origin.path.stem if origin else digest_of(night)
+
+
+def _like(night: Night, stored: Night) -> Night:
+    """The stored signal with this night's names and stages, which are no part of its key."""
+    return replace(
+        stored,
+        id=night.id,
+        subject=night.subject,
+        channel=night.channel,
+        start=night.start,
+        stages=np.asarray(night.stages, np.int8),
+    )
+
+
+def _copies(nights: Iterable[Night]) -> Iterable[str]:
+    """One recording under two subjects would be on both sides of a fold."""
+    seen: dict[str, Night] = {}
+    for night in nights:
+        first = seen.setdefault(digest_of(night), night)
+        if first is not night:
+            yield f"{night.id} has the same signal as {first.id}. Remove one of them."

@@ -1,0 +1,1 @@
+"""Hypnogram files to stages in time."""

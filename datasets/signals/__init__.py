@@ -1,0 +1,1 @@
+"""Recordings to epochs in microvolts."""

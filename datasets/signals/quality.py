@@ -1,0 +1,36 @@
+"""Telling EEG from what only claims to be."""
+
+import numpy as np
+
+from hypnobench.datasets.night import Signal, flat_epochs
+
+# The standard deviation of a typical epoch, in microvolts. A wrong unit is off by a thousand.
+LEAST_AMPLITUDE, MOST_AMPLITUDE = 1, 500
+
+
+def cleaned(signal: Signal) -> Signal:
+    """Epochs with a sample that is not a number become zeros, and so count as flat."""
+    broken = ~np.isfinite(signal).all(axis=1)
+    if broken.any():
+        signal = np.where(broken[:, None], 0, signal)
+    return np.asarray(signal, np.float32)
+
+
+def review(signal: Signal) -> list[str]:
+    """Warnings about flat epochs, and about an amplitude that is not that of EEG."""
+    warnings = []
+    if flat := int(flat_epochs(signal).sum()):
+        warnings.append(
+            f"{flat:,} of {len(signal):,} epochs are flat, missing or not finite. "
+            "No model trains on them."
+        )
+    sample = signal[:: len(signal) // 100 + 1]
+    varying = sample[np.ptp(sample, axis=1) > 0]
+    if len(varying):
+        amplitude = np.median(varying.std(axis=1, dtype=np.float64))
+        if not LEAST_AMPLITUDE <= amplitude <= MOST_AMPLITUDE:
+            warnings.append(
+                f"The amplitude is about {amplitude:.3g} uV, where EEG has 5 to 100. "
+                "Check the channel and its unit."
+            )
+    return warnings
