@@ -1,42 +1,207 @@
 """A model as the rest of the suite uses it: guarded against bad signal, and saved as one file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+import logging
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
-from hypnobench.datasets.night import UNSCORED, Night, Signal, flat_epochs
-from hypnobench.models.contract import DivergedError, History, Model, Probabilities, Training
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import (
+    STAGES,
+    UNSCORED,
+    Night,
+    Signal,
+    epoch_samples,
+    flat_epochs,
+)
+from hypnobench.models.catalogue import MODELS
+from hypnobench.models.contract import (
+    Arrays,
+    DivergedError,
+    History,
+    Model,
+    Probabilities,
+    Training,
+)
+from hypnobench.models.denoising import denoise
+from hypnobench.models.fingerprint import fingerprint
 from hypnobench.models.setup import Setup
+from hypnobench.models.weights import Card, TrainedOn, read_weights, write_weights
+
+if TYPE_CHECKING:
+    from hypnobench.datasets import Dataset
+
+log = logging.getLogger(__name__)
+
+AMPLITUDE_EPOCHS = 100  # of each night: enough for a median, and no cost on a large corpus
 
 
 @dataclass
 class Stager:
+    """Signals are in microvolts at `rate`, as (epochs, samples)."""
+
     setup: Setup
     model: Model
-    trained_on: dict[str, Any] = field(default_factory=dict)
+    trained_on: TrainedOn | None = None
 
     @classmethod
     def untrained(cls, setup: Setup, rate: float, seed: int = 0) -> Self:
         with setup.model.seeded(seed):
             return cls(setup, setup.build(rate))
 
+    @classmethod
+    def load(cls, path: str | Path, model: str | Path | type[Model] | None = None) -> Self:
+        """Read weights. Those of a model that is not registered need its file or class."""
+        card, arrays = read_weights(Path(path))
+        # The name in the file is only ever looked up, never followed as a path.
+        if model is None and card.model not in MODELS.entries:
+            raise InputError(
+                f"{path}: the model {card.model!r} is not installed. "
+                "Give the file that defines it, with --model FILE.py."
+            )
+        defaults = Setup.of(
+            str(model) if isinstance(model, Path) else model or card.model, card.recipe
+        )
+        # A default that has moved since training must not change what the weights do.
+        now = _as_json(defaults.settings)
+        moved = {key: then for key, then in card.settings.items() if now.get(key, ...) != then}
+        try:
+            setup = Setup.of(defaults.model, card.recipe, card.changes | moved)
+            stager = cls.untrained(replace(setup, name=defaults.name), card.rate)
+            stager.model.from_arrays(arrays)
+        except (KeyError, RuntimeError, TypeError, ValueError) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise InputError(
+                f"{path}: these weights of {card.model} do not fit the model {defaults.name} as it "
+                f"is now ({cause}). Use the code that trained them, or train again."
+            ) from error
+        if card.code != fingerprint(setup.model):
+            log.warning(f"{path}: the code of {defaults.name} has changed since it was trained.")
+        return replace(stager, trained_on=card.trained_on)
+
+    @property
+    def rate(self) -> float:
+        return self.model.rate
+
+    @property
+    def card(self) -> Card:
+        """What a weights file records beside its arrays."""
+        return Card(
+            model=self.setup.name,
+            recipe=self.setup.recipe,
+            changes=_as_json(self.setup.changes),
+            settings=_as_json(self.setup.settings),
+            rate=self.rate,
+            trained_on=self.trained_on,
+            code=fingerprint(self.setup.model),
+            version=version("hypnobench"),
+        )
+
+    def save(self, path: str | Path) -> None:
+        write_weights(Path(path), self.card, self.model.to_arrays())
+
     def fit(
-        self, train: Sequence[Night], validation: Sequence[Night], training: Training
+        self,
+        train: Sequence[Night],
+        validation: Sequence[Night],
+        training: Training,
+        *,
+        dataset: "Dataset | None" = None,
     ) -> History:
-        train, validation = ([_usable(night) for night in side] for side in (train, validation))
+        """`dataset`, where the nights come from one, is named in the weights."""
+        train, validation = ([_hide_flat(night) for night in side] for side in (train, validation))
+        self.trained_on = _describe(train, dataset)
+        train, validation = (list(map(self._prepare_night, side)) for side in (train, validation))
         training = replace(training, recipe=self.setup.phases)
         with self.model.seeded(training.seed):
             return self.model.fit(train, validation, training) or []
 
     def predict(self, signal: Signal) -> Probabilities:
-        probabilities = self.model.predict(signal)
+        """One row of five probabilities for every epoch."""
+        signal = self._prepare(signal)
+        return self._checked(self.model.predict(signal), (len(signal), len(STAGES)))
+
+    def stream(self) -> Callable[[Signal], Probabilities]:
+        """A function that takes a night's epochs one by one and stages each from the past alone."""
+        stage = self.model.stream()
+        return lambda epoch: self._checked(stage(self._prepare(epoch[None])[0]), (len(STAGES),))
+
+    def explain(self, signal: Signal) -> Arrays:
+        return self.model.explain(self._prepare(signal))
+
+    def _prepare(self, signal: Signal) -> Signal:
+        signal = np.asarray(signal, dtype=np.float32)
+        samples = epoch_samples(self.rate)
+        if signal.shape[1:] != (samples,) or not len(signal):
+            raise InputError(
+                f"{self.setup.name} takes one or more epochs at {self.rate:g} Hz, as (epochs, "
+                f"{samples}), but the signal has shape {signal.shape}. Resample it first."
+            )
+        finite = np.isfinite(signal).all(axis=1, keepdims=True)
+        if not finite.all():
+            signal = np.where(finite, signal, np.float32(0))
+        return denoise(signal) if self.setup.changes.get("denoise") else signal
+
+    def _prepare_night(self, night: Night) -> Night:
+        signal = self._prepare(night.signal)
+        if np.may_share_memory(signal, night.signal):
+            return night
+        # Mapped like the cache it came from, so that a denoised corpus need not fit in memory.
+        with TemporaryFile() as file:
+            signal.tofile(file)
+            return replace(night, signal=np.memmap(file, np.float32, "r", shape=signal.shape))
+
+    def _checked(self, output: Probabilities, shape: tuple[int, ...]) -> Probabilities:
+        name, probabilities = self.setup.name, np.asarray(output, dtype=np.float32)
+        if probabilities.shape != shape:
+            raise InputError(
+                f"{name} gave probabilities of shape {probabilities.shape}, not {shape}."
+            )
         if not np.isfinite(probabilities).all():
-            raise DivergedError(f"{self.setup.name} gave probabilities that are not numbers.")
+            raise DivergedError(f"{name} gave probabilities that are not numbers.")
+        if probabilities.min() < 0 or not np.allclose(probabilities.sum(axis=-1), 1, atol=1e-3):
+            raise InputError(f"{name} gave rows that are not probabilities. Is a softmax missing?")
         return probabilities
 
 
-def _usable(night: Night) -> Night:
+def amplitude(signal: Signal) -> float:
+    """The median over epochs of their standard deviation."""
+    return float(np.median(signal.std(axis=1)))
+
+
+def _hide_flat(night: Night) -> Night:
     stages = np.where(flat_epochs(night.signal), np.int8(UNSCORED), night.stages)
     return replace(night, stages=stages)
+
+
+def _describe(nights: Sequence[Night], dataset: "Dataset | None") -> TrainedOn:
+    amplitudes, counts = [], np.zeros(len(STAGES), int)
+    for night in nights:
+        if len(scored := np.flatnonzero(night.stages != UNSCORED)):
+            amplitudes.append(
+                amplitude(night.signal[scored[:: len(scored) // AMPLITUDE_EPOCHS + 1]])
+            )
+            counts += np.bincount(night.stages[scored], minlength=len(STAGES))
+    if not amplitudes:
+        raise InputError("No training epoch has both a stage and a signal. See `bench inspect`.")
+    return TrainedOn(
+        dataset=dataset.name if dataset else None,
+        fingerprint=dataset.fingerprint if dataset else None,
+        simulated=dataset.simulated if dataset else False,
+        channel=statistics.mode(night.channel for night in nights),
+        subjects=len({night.subject for night in nights}),
+        nights=len(nights),
+        stages=dict(zip(STAGES, counts.tolist(), strict=True)),
+        amplitude=float(np.median(amplitudes)),
+    )
+
+
+def _as_json(values: dict[str, Any]) -> dict[str, Any]:
+    return to_jsonable_python(values, fallback=lambda value: type(value).__name__)
