@@ -1,0 +1,84 @@
+"""Importing a user's FILE.py so that its classes can travel to processes that lack the file."""
+
+import inspect
+import re
+import sys
+import traceback
+from importlib import invalidate_caches
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+
+import cloudpickle
+
+from hypnobench.datasets.errors import InputError
+from hypnobench.models.contract import Model
+from hypnobench.models.fingerprint import fingerprint, is_installed
+
+FILE_MODULE = "hypnobench_file_"
+
+_neighbours: set[str] = set()
+
+
+def load_file(path: Path) -> ModuleType:
+    """Run the file afresh, along with the modules beside it that it imports."""
+    source = path.expanduser().resolve()
+    if not source.is_file():
+        raise InputError(f"{path}: no such file. `bench new {path.stem}` writes one.")
+    name = FILE_MODULE + re.sub(r"\W", "_", source.stem)
+    spec = spec_from_file_location(name, source, loader=SourceFileLoader(name, str(source)))
+    assert spec
+    module = sys.modules[name] = module_from_spec(spec)
+    while _neighbours:
+        sys.modules.pop(_neighbours.pop(), None)
+    invalidate_caches()
+
+    known, bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.path.insert(0, str(source.parent))
+    sys.dont_write_bytecode = True  # cached bytecode would hide an edit made within the second
+    try:
+        exec(compile(source.read_bytes(), source, "exec"), vars(module))
+        for thing in list(vars(module).values()):
+            if isinstance(thing, type) and issubclass(thing, Model) and thing.__module__ == name:
+                _settle(thing)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} does not load: {blame(error)}") from error
+    finally:
+        sys.dont_write_bytecode = bytecode
+        sys.path.remove(str(source.parent))
+        _neighbours.update(n for n in set(sys.modules) - known if _is_beside(n, source))
+    if str(source.parent) not in sys.path:
+        sys.path.append(str(source.parent))  # for imports inside functions
+    for travelling in (name, *_neighbours):
+        cloudpickle.register_pickle_by_value(sys.modules[travelling])
+    return module
+
+
+def blame(error: BaseException) -> str:
+    """An exception in one line, with the last place in the user's own code that it came through."""
+    ours = Path(__file__).parents[1]
+    folders = [ours / package for package in ("datasets", "models", "benchmark")]
+    places = [
+        f" ({Path(frame.filename).name}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not (frame.filename.startswith("<") or is_installed(frame.filename))
+        and not any(map(Path(frame.filename).is_relative_to, folders))
+    ]
+    message = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {message}{''.join(places[-1:])}"
+
+
+def _settle(model: type[Model]) -> None:
+    """Work out now what needs the file or its names, since a worker has neither."""
+    fingerprint(model)
+    model.__init__.__annotations__ = inspect.get_annotations(model.__init__, eval_str=True)
+
+
+def _is_beside(module: str, source: Path) -> bool:
+    top = source.with_name(module.partition(".")[0])
+    names = getattr(sys.modules[module], "__dict__", {})
+    places = [names["__file__"]] if names.get("__file__") else names.get("__path__", ())
+    return any(
+        Path(place).is_relative_to(top) or Path(place) == top.with_suffix(".py") for place in places
+    )
