@@ -5,7 +5,8 @@ from math import nan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hypnobench.datasets.night import EPOCH_SECONDS, REM, STAGES, W
+from hypnobench.benchmark.stats.metrics import Floats
+from hypnobench.datasets.night import EPOCH_SECONDS, REM, STAGES, UNSCORED, Stages, W
 
 EPOCH_MINUTES = EPOCH_SECONDS / 60
 
@@ -41,3 +42,9 @@ def sleep_statistics(stages: ArrayLike) -> dict[str, float]:
     if len(dreaming):
         statistics["rem_latency_minutes"] = int(dreaming[0] - asleep[0]) * EPOCH_MINUTES
     return statistics
+
+
+def paired_statistics(truth: Stages, predicted: Stages) -> Floats:
+    """The scorer's and the model's `MEASURES` as (2, measures), both over the scorer's epochs."""
+    predicted = np.where(truth == UNSCORED, UNSCORED, predicted)
+    return np.array([list(sleep_statistics(side).values()) for side in (truth, predicted)])

@@ -1,0 +1,260 @@
+"""Tables for people: which ones a section has, and the words and digits in each."""
+
+from collections.abc import Callable, Sequence
+
+from hypnobench.benchmark.stats.metrics import OVERALL
+from hypnobench.benchmark.stats.sleep import MEASURES
+from hypnobench.benchmark.stats.uncertainty import MIN_SUBJECTS, Interval, subjects_needed
+from hypnobench.benchmark.tables.groups import Group, Section, headline
+from hypnobench.benchmark.tables.marks import MEANINGS, SHORTCUTS
+from hypnobench.benchmark.tables.markup import Best, Block, Chapter, Table
+from hypnobench.benchmark.tables.published import SCORES, Published, published_for
+from hypnobench.benchmark.tables.rows import Row
+from hypnobench.datasets.night import STAGES
+
+NAMES = {"acc": "ACC", "mf1": "MF1", "kappa": "kappa"}
+SCORE_COLUMNS = (*NAMES.values(), *STAGES)
+NOTHING = "-"
+
+
+def chapter(section: Section, *, details: bool = False) -> Chapter:
+    """Every table of the section that has something to show."""
+    tables = [
+        scores_table(section),
+        uncertainty_table(section),
+        _tests_table(section, every_pair=details),
+        _shortcuts_table(section),
+        _cost_table(section),
+        *([_sleep_table(section), _calibration_table(section)] if details else []),
+        _published_table(section),
+    ]
+    return Chapter(section.title, [table for table in tables if table.blocks])
+
+
+def scores_table(section: Section) -> Table:
+    def cells(row: Row, group: Group) -> list[str]:
+        best = group.best(row)
+        scores = [
+            (Best if name in best else str)(digits(name, value))
+            for name, value in headline(row.scores).items()
+        ]
+        return [str(len(row.runs)), f"{row.scores['epochs']:,}", *scores]
+
+    marks = {mark for row in section.rows for mark in row.marks}
+    notes = ["ACC, MF1 and each stage's F1 are in per cent, pooled over folds."]
+    if any(len(row.runs) > 1 for row in section.rows):
+        notes.append("Scores are means over seeds; the epochs are those of one seed.")
+    if len(section.groups) > 1:
+        notes.append("Rows of different groups are not comparable.")
+    notes += [f"{mark}: {meaning}" for mark, meaning in MEANINGS.items() if mark in marks]
+    for number, group in enumerate(section.groups, start=1):
+        if missing := group.rows[0].manifest.data.missing:
+            more = f"; and {len(missing) - 3} more" if len(missing) > 3 else ""
+            notes.append(f"The data of group {number} lacks: {'; '.join(missing[:3])}{more}.")
+        notes += [f"{group.names[r]}: {'; '.join(r.lacks)}." for r in group.rows if r.lacks]
+    columns = ("Model", "Seeds", "Epochs", *SCORE_COLUMNS)
+    return Table("Scores", columns, _blocks(section, cells), notes)
+
+
+def uncertainty_table(section: Section) -> Table:
+    seeded = any(len(row.runs) > 1 for row in section.rows)
+
+    def cells(row: Row, group: Group) -> list[str]:
+        spreads = [digits(name, row.seed_sd[name]) for name in OVERALL if seeded]
+        return [str(len(row.subjects)), *(_span(n, row.intervals[n]) for n in OVERALL), *spreads]
+
+    columns = ["Model", "Subjects", *NAMES.values()]
+    notes = ["95 % intervals, by bootstrap over subjects."]
+    if seeded:
+        columns += [f"SD {name}" for name in NAMES.values()]
+        notes.append("SD: the standard deviation over seeds.")
+    if any(len(row.subjects) < MIN_SUBJECTS for row in section.rows):
+        notes.append(f"With fewer than {MIN_SUBJECTS} there are too few subjects to tell.")
+    return Table("Uncertainty", columns, _blocks(section, cells), notes)
+
+
+def _tests_table(section: Section, every_pair: bool) -> Table:
+    blocks = []
+    notes = [
+        "Wilcoxon signed-rank tests of each subject's kappa, with Holm's correction over all pairs "
+        "of a group. Gain is the mean difference; r is the rank-biserial correlation."
+    ]
+    for number, group in enumerate(section.groups, start=1):
+        rows = [
+            [
+                group.names[first],
+                group.names[second],
+                digits("kappa", test.difference, "+"),
+                f"{test.effect_size:+.2f}",
+                f"{p:.3f}" if p >= 0.001 else "<0.001",
+                verdict,
+            ]
+            for first, second, test, p, verdict in group.pairs
+            if every_pair or first is group.rows[0]
+        ]
+        if rows:
+            blocks.append(Block(section.heading(group), rows))
+            subjects, needed = len(group.rows[0].subjects), subjects_needed(len(group.pairs))
+            if subjects < needed:
+                notes.append(
+                    f"Group {number} has too few subjects to tell: {subjects}, where "
+                    f"{len(group.rows)} models need at least {needed}."
+                )
+    columns = ("Model", "Against", "Gain", "r", "p (Holm)", "Verdict")
+    title = "Paired tests" if every_pair else "Paired tests of the leader"
+    return Table(title, columns, blocks, notes, labels=2)
+
+
+def _shortcuts_table(section: Section) -> Table:
+    def cells(row: Row, group: Group) -> list[str] | None:
+        if not SHORTCUTS.intersection(row.marks):
+            return None
+        if not (effect := section.effect(row)):
+            return [NOTHING, digits("kappa", row.scores["kappa"]), *[NOTHING] * 4]
+        return [
+            *(digits("kappa", each.scores["kappa"]) for each in (effect.honest, row)),
+            *(digits(name, effect.gains.get(name), "+") for name in OVERALL),
+            _span("kappa", effect.intervals.get("kappa"), "+"),
+        ]
+
+    blocks = _blocks(section, cells)
+    notes = ["Gains over the same model, recipe and nights without the shortcut."]
+    if any(row[1] == NOTHING for block in blocks for row in block.rows):
+        notes.append("A gain needs two finished runs: one with the option and one without.")
+    gains = [f"{name} gain" for name in NAMES.values()]
+    columns = ("Model", "Honest kappa", "With it", *gains, "95 % interval")
+    return Table("What the shortcuts are worth", columns, blocks, notes)
+
+
+def _cost_table(section: Section) -> Table:
+    machines = sorted({row.cost["hardware"] for row in section.rows if row.subjects})
+
+    def cells(row: Row, group: Group) -> list[str] | None:
+        if not row.subjects:
+            return None
+        cost = row.cost
+        return [
+            _whole(cost["parameters"]),
+            _duration(cost["train_seconds"]),
+            _whole(cost["epochs_per_second"]),
+            "whole night" if cost["lookahead"] is None else str(cost["lookahead"]),
+            str(machines.index(cost["hardware"]) + 1),
+        ]
+
+    columns = ("Model", "Parameters", "Training a fold", "Epochs/s", "Look-ahead", "Machine")
+    notes = ["Epochs/s is the speed of inference. Look-ahead is in epochs."]
+    notes += [f"Machine {number}: {name}." for number, name in enumerate(machines, start=1)]
+    return Table("Cost", columns, _blocks(section, cells), notes)
+
+
+def _sleep_table(section: Section) -> Table:
+    def rows(row: Row, name: str) -> list[list[str]]:
+        lines = []
+        for label, kind, sign in ((name, "mae", ""), ("(bias)", "bias", "+")):
+            errors = [(measure, row.sleep_errors[measure][kind]) for measure in MEASURES]
+            lines.append([label, *(_sleep_digits(*error, sign) for error in errors)])
+        return lines
+
+    blocks = [
+        Block(section.heading(g), [line for row in g.rows for line in rows(row, g.names[row])])
+        for g in section.groups
+    ]
+    notes = [
+        "The mean absolute error of a night and, below it, the mean of model minus scorer.",
+        "In minutes: total sleep time (TST), sleep onset latency (SOL), wake after sleep onset "
+        "(WASO) and REM latency (REML). In points: efficiency (SE) and each stage's share of sleep.",
+        "A night in which only one side has any sleep, or any REM, is left out of what needs it.",
+    ]
+    columns = ("Model", "TST", "SE", "SOL", "WASO", "REML", *STAGES[1:])
+    return Table("Errors in sleep statistics", columns, blocks, notes)
+
+
+def _calibration_table(section: Section) -> Table:
+    def cells(row: Row, group: Group) -> list[str] | None:
+        if not row.scores["epochs"]:
+            return None
+        return [f"{row.calibration.ece:.3f}", f"{row.calibration.brier:.3f}"]
+
+    notes = [
+        "ECE: the mean gap between the leading stage's probability and how often it is right. "
+        "Brier: the squared error of the five probabilities. Lower is better."
+    ]
+    return Table("Calibration", ("Model", "ECE", "Brier"), _blocks(section, cells), notes)
+
+
+def _published_table(section: Section) -> Table:
+    entries = published_for(section)
+    notes: list[str] = []
+    pending: dict[str, list[Published]] = {}
+    rows = []
+    for entry in entries:
+        note = f"{entry.source}. {entry.differences}".strip()
+        if note not in notes:
+            notes.append(note)
+        ours = entry.reproduction(section)
+        status = "below" if ours else "not run" if entry.model else "no model"
+        printed = [entry.printed[name] or NOTHING for name in SCORES]
+        label = f"{entry.method} [{notes.index(note) + 1}]"
+        rows.append([label, _whole(entry.epochs), *printed, status])
+        if ours:
+            rows += _reproduced(entry, ours)
+        elif entry.model:
+            pending.setdefault(entry.wake, []).append(entry)
+    notes = [f"[{number}] {note}" for number, note in enumerate(notes, start=1)]
+    notes.append("Rows with different epoch counts are different test sets. None is ranked.")
+    if pending:
+        notes.append("To run what is not run (add --data DIR if the files are elsewhere):")
+    return Table(
+        "Published figures",
+        ("Method", "Epochs", *SCORE_COLUMNS, "Ours"),
+        [Block("As published by their authors, not measured here", rows)] if rows else [],
+        notes,
+        [alike[0].command(",".join(e.model for e in alike)) for alike in pending.values()],
+    )
+
+
+def _reproduced(entry: Published, ours: Row) -> list[list[str]]:
+    measured, claimed = headline(ours.scores), headline(entry.scores)
+    gaps = {n: measured[n] - claimed[n] for n in SCORES if None not in (measured[n], claimed[n])}
+    marks = f" [{', '.join(ours.marks)}]" if ours.marks else ""
+    label, epochs = f"> our {entry.model}{marks}", _whole(ours.scores["epochs"])
+    return [
+        [label, epochs, *(digits(name, measured[name]) for name in SCORES), "measured"],
+        ["> ours minus published", "", *(digits(n, gaps.get(n), "+") for n in SCORES), ""],
+    ]
+
+
+def _blocks(section: Section, cells: Callable[[Row, Group], Sequence[str] | None]) -> list[Block]:
+    """A block for each group, with a line for each row that `cells` has something for."""
+    blocks = []
+    for group in section.groups:
+        rows = [[group.names[row], *each] for row in group.rows if (each := cells(row, group))]
+        if rows:
+            blocks.append(Block(section.heading(group), rows))
+    return blocks
+
+
+def digits(score: str, value: float | None, sign: str = "") -> str:
+    """Kappa as it is; any other score in per cent."""
+    if value is None:
+        return NOTHING
+    return f"{value:{sign}z.3f}" if score == "kappa" else f"{100 * value:{sign}z.1f}"
+
+
+def _span(score: str, ends: Interval | None, sign: str = "") -> str:
+    return " to ".join(digits(score, end, sign) for end in ends) if ends else NOTHING
+
+
+def _sleep_digits(measure: str, value: float | None, sign: str) -> str:
+    if value is not None and measure.endswith("_minutes"):
+        return f"{value:{sign}z.1f}"
+    return digits(measure, value, sign)
+
+
+def _whole(value: float | None) -> str:
+    return NOTHING if value is None else f"{value:,.0f}"
+
+
+def _duration(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds >= 5400 else ("min", 60) if seconds >= 90 else ("s", 1)
+    return f"{seconds / size:.1f} {unit}"

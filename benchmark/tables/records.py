@@ -1,0 +1,163 @@
+"""Tables for programs: a JSON object, or a flat row of a frame, for each row of a table."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hypnobench.benchmark.stats import metrics
+from hypnobench.benchmark.tables.groups import Group, Section, headline
+from hypnobench.benchmark.tables.markup import one_line
+from hypnobench.benchmark.tables.published import Published, published_for
+from hypnobench.benchmark.tables.rows import Row
+
+Record = dict[str, Any]
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+COUNTS = ("epochs", "group", "subjects", "nights", "folds", "seeds", "parameters", "lookahead")
+
+
+def records_of(sections: list[Section], published: bool = False) -> list[Record]:
+    """Our rows and then, on request, the papers'."""
+    records = [
+        _ours(row, group, section)
+        for section in sections
+        for group in section.groups
+        for row in group.rows
+    ]
+    if published:
+        records += [_theirs(entry, each) for each in sections for entry in published_for(each)]
+    return records
+
+
+def to_json(records: list[Record]) -> str:
+    return json.dumps(records, indent=1, allow_nan=False) + "\n"
+
+
+def to_frame(records: list[Record]) -> pd.DataFrame:
+    frame = pd.DataFrame([dict(_flat(record)) for record in records])
+    return frame.astype({name: "Int64" for name in COUNTS if name in frame})
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """An apostrophe goes before any text that a spreadsheet would take for a formula."""
+
+    def inert(cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell
+        cell = one_line(cell)
+        return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) else cell
+
+    texts = {name: frame[name].map(inert) for name in frame.select_dtypes(exclude="number")}
+    return frame.assign(**texts).to_csv(index=False, lineterminator="\n", float_format="%.6g")
+
+
+def _ours(row: Row, group: Group, section: Section) -> Record:
+    manifest, effect = row.manifest, section.effect(row)
+    return {
+        "model": manifest.model,
+        "dataset": section.dataset,
+        "channel": section.channel,
+        "recipe": manifest.recipe,
+        "origin": "run",
+        "marks": list(row.marks),
+        "changes": manifest.changes,
+        **row.scores,
+        "interval": row.intervals,
+        "seeds": row.seeds,
+        "seed_sd": row.seed_sd,
+        "subjects": len(row.subjects),
+        "nights": len(row.runs[0].nights),
+        "folds": len(manifest.folds),
+        "missing_folds": row.runs[0].missing,
+        "notes": [*row.lacks, *manifest.data.missing],
+        "group": section.groups.index(group) + 1,
+        "best": group.best(row),
+        "tests": list(_tests(row, group)),
+        "shortcut": effect and {"gain": effect.gains, "interval": effect.intervals},
+        "cost": row.cost,
+        "sleep_errors": row.sleep_errors,
+        "calibration": {
+            "ece": metrics.plain(row.calibration.ece),
+            "brier": metrics.plain(row.calibration.brier),
+        },
+        "runs": [
+            {"name": run.path.name, "seed": run.manifest.seed, **metrics.scores(each.sum(axis=0))}
+            for run, each in zip(row.runs, row.matrices, strict=True)
+        ],
+    }
+
+
+def _tests(row: Row, group: Group) -> Iterator[Record]:
+    for pair in group.pairs:
+        if row in (pair.first, pair.second):
+            other, sign = (pair.second, 1) if row is pair.first else (pair.first, -1)
+            yield {
+                "against": group.names[other],
+                "subjects": pair.test.subjects,
+                "kappa_difference": sign * pair.test.difference,
+                "effect_size": sign * pair.test.effect_size,
+                "p": pair.test.p,
+                "p_holm": pair.p_holm,
+                "verdict": pair.verdict,
+            }
+
+
+def _theirs(entry: Published, section: Section) -> Record:
+    ours, difference = entry.reproduction(section), None
+    if ours:
+        measured = headline(ours.scores)
+        difference = {
+            name: None if None in (value, measured[name]) else measured[name] - value
+            for name, value in headline(entry.scores).items()
+            if name in metrics.OVERALL
+        }
+    return {
+        "model": f"{entry.method} (published)",
+        "dataset": section.dataset,
+        "channel": section.channel,
+        "recipe": None,
+        "origin": "published",
+        "marks": ["published"],
+        "epochs": entry.epochs,
+        **entry.scores,
+        "notes": [entry.differences] if entry.differences else [],
+        "source": entry.source,
+        "status": "reproduced" if ours else "not run" if entry.model else "not in the suite",
+        "command": entry.command() if entry.model else None,
+        "ours_minus_published": difference,
+    }
+
+
+def _flat(record: Record) -> Iterator[tuple[str, Any]]:
+    """Leaves out what does not fit in a cell: matrices, pairwise tests and single seeds."""
+    for key, value in record.items():
+        match key:
+            case "confusion" | "tests" | "runs" | "missing_folds":
+                pass
+            case "marks" | "best" | "notes":
+                yield key, ("; " if key == "notes" else " ").join(value)
+            case "changes":
+                yield key, " ".join(f"{name}={setting}" for name, setting in value.items())
+            case "seeds":
+                yield key, len(value)
+            case "interval":
+                for name, ends in value.items():
+                    yield from zip(
+                        (f"{name}_low", f"{name}_high"), ends or (None,) * 2, strict=True
+                    )
+            case "shortcut":
+                gains = value["gain"] if value else {}
+                yield from ((f"shortcut_gain_{n}", gains.get(n)) for n in metrics.OVERALL)
+            case "cost" | "calibration":
+                yield from value.items()
+            case "sleep_errors":
+                for name, errors in value.items():
+                    yield from ((f"{name}_{kind}", errors[kind]) for kind in ("bias", "mae"))
+            case "ours_minus_published":
+                yield from ((f"{key}_{n}", (value or {}).get(n)) for n in metrics.OVERALL)
+            case _ if isinstance(value, dict):
+                yield from ((f"{key}_{name}", each) for name, each in value.items())
+            case _:
+                yield key, value
