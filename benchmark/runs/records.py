@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_jsonable_python
 
 FORMAT = 1
 
@@ -84,3 +85,10 @@ class FoldRecord(Record):
     predicted_epochs: int = 0
     history: list[dict[str, Any]] = []
     machine: Machine = Machine()
+
+
+def to_json(value: object) -> Any:
+    """Arrays and their scalars become numbers; anything else unknown becomes its type's name."""
+    return to_jsonable_python(
+        value, fallback=lambda x: x.tolist() if hasattr(x, "tolist") else type(x).__name__
+    )

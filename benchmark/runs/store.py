@@ -179,6 +179,15 @@ def read_fold(files: FoldFiles) -> Fold:
         ) from error
 
 
+def is_finished(files: FoldFiles) -> bool:
+    """Whether its results are there and whole. The weights may have been deleted."""
+    try:
+        read_fold(files)
+    except InputError:
+        return False
+    return True
+
+
 def run_path(results: Path, manifest: Manifest) -> Path:
     words = (manifest.data.name, manifest.model, manifest.recipe, f"seed{manifest.seed}")
     name = "_".join(re.sub(r"[^A-Za-z0-9]+", "-", word)[:40].strip("-") for word in words)

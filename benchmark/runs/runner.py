@@ -1,0 +1,106 @@
+"""Cross-validating models: `bench run`."""
+
+import json
+import logging
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from hypnobench.benchmark.runs.dispatch import dispatch
+from hypnobench.benchmark.runs.options import Options
+from hypnobench.benchmark.runs.progress import Tracker
+from hypnobench.benchmark.runs.store import (
+    LOCAL,
+    Run,
+    is_finished,
+    read_manifest,
+    read_run,
+    write_manifest,
+    write_text,
+)
+from hypnobench.benchmark.runs.tasks import Models, Task, make_tasks
+from hypnobench.benchmark.runs.training import Status
+from hypnobench.datasets.dataset import Dataset
+from hypnobench.datasets.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger(__name__)
+
+
+class Result(NamedTuple):
+    runs: list[Run]
+    failures: int
+
+
+def run(model: Models, dataset: Dataset | str | None = None, **options: Any) -> "pd.DataFrame":
+    """Cross-validate models, store their predictions and give the table of these runs.
+
+    `model` is a name, "all", a FILE.py, a class, or a list of those. `options` are the flags of
+    `bench run`: recipe, changes (--set, as a dict), folds, fold, seed, split, select_on, device,
+    jobs, threads, scheduler and results. A fold that fails is logged and shows as missing.
+    """
+    from hypnobench.benchmark.tables.building import table
+
+    return table(cross_validate(model, dataset, Options(**options)).runs)
+
+
+def cross_validate(models: Models, dataset: Dataset | str | None, options: Options) -> Result:
+    tasks = make_tasks(models, dataset, options)
+    runs = {task.files.run: task for task in tasks}
+    for task in runs.values():
+        _open_run(task)
+    todo = [task for task in tasks if not is_finished(task.files)]
+    if len(todo) < len(tasks):
+        log.info(f"{len(tasks) - len(todo)} of {len(tasks)} folds were already finished.")
+    failures = _finish(todo, options) if todo else 0
+    return Result([read_run(path) for path in runs], failures)
+
+
+def _finish(tasks: Sequence[Task], options: Options) -> int:
+    """Train the free folds first, then wait for those that another process has."""
+    tracker, failures = Tracker(tasks), 0
+    with tracker.shown():
+        for wait in (False, True):
+            if not (left := [task for task in tasks if task not in tracker.ended]):
+                break
+            if wait:
+                log.info(f"Waiting for another process, which has {', '.join(map(str, left))}.")
+            with closing(dispatch(left, options, wait)) as outcomes:
+                for task, outcome in outcomes:
+                    if outcome is not Status.BUSY:
+                        failure = outcome if isinstance(outcome, str) else None
+                        tracker.end(task, failure)
+                        failures += failure is not None
+    return failures
+
+
+def _open_run(task: Task) -> None:
+    folder = task.files.run
+    if not _is_current(folder):
+        write_manifest(folder.parent, task.manifest)
+    arguments = getattr(task.dataset, "arguments", {})
+    data = arguments.get("data")
+    local = {"data": data and str(Path(data).absolute()), "channel": arguments.get("channel")}
+    with suppress(OSError):  # finished runs can be read from a folder that is full or read-only
+        write_text(folder / LOCAL, json.dumps(local))
+
+
+def _is_current(folder: Path) -> bool:
+    """Whether the manifest is whole, and no older than one for other code of the same model.
+
+    After an edit is undone, dating the earlier run again makes the edited one the outdated one.
+    """
+    try:
+        ours = read_manifest(folder)
+    except InputError:
+        return False
+    for other in folder.parent.iterdir():
+        with suppress(InputError):
+            theirs = read_manifest(other)
+            rival = theirs.model == ours.model and theirs.code != ours.code
+            if rival and theirs.created > ours.created:
+                return False
+    return True

@@ -1,0 +1,169 @@
+"""From what the user asked for to the folds that have to be trained."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+from hypnobench import datasets
+from hypnobench.benchmark.runs.folds import Protocol, Sides
+from hypnobench.benchmark.runs.options import Options
+from hypnobench.benchmark.runs.records import DataRecord, Manifest, to_json
+from hypnobench.benchmark.runs.store import FoldFiles, run_path
+from hypnobench.datasets.dataset import Dataset
+from hypnobench.datasets.errors import InputError
+from hypnobench.models.catalogue import MODELS, ModelLike
+from hypnobench.models.fingerprint import fingerprint
+from hypnobench.models.setup import Setup
+
+Models = ModelLike | Sequence[ModelLike]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """One fold of one run: all that another process needs to train it."""
+
+    setup: Setup
+    dataset: Dataset
+    protocol: Protocol
+    manifest: Manifest
+    files: FoldFiles
+    device: str
+
+    def __str__(self) -> str:
+        seed = f" seed {self.manifest.seed}" if self.manifest.seed else ""
+        return f"{self.setup.name}{seed} fold {self.files.index}"
+
+    def sides(self) -> Sides:
+        return self.protocol.sides(self.dataset.nights, self.files.index)
+
+
+def make_tasks(models: Models, dataset: Dataset | str | None, options: Options) -> list[Task]:
+    """Check everything that can be checked before training. No result is written."""
+    if not isinstance(dataset, Dataset):
+        dataset = datasets.load(dataset)
+    if options.device not in ("auto", "cpu") and not options.scheduler:
+        from hypnobench.models.training.devices import resolve
+
+        resolve(options.device)
+    recipe = options.recipe or ("quick" if dataset.simulated else "paper")
+    setups = _setups(models, recipe, options)
+    return [task for setup in setups for task in _tasks(setup, dataset, options)]
+
+
+def _tasks(setup: Setup, dataset: Dataset, options: Options) -> Iterator[Task]:
+    protocol = Protocol(
+        folds=options.folds or max(dataset.folds, 2),
+        validates=setup.model.validates(setup.phases),
+        split=options.split,
+        select_on=options.select_on,
+    )
+    folds = [protocol.sides(dataset.nights, fold).subjects() for fold in range(protocol.folds)]
+    chosen = options.chosen_folds(protocol.folds)
+    trained = _selecting(setup) if options.select_on == "test" else setup
+    manifest = Manifest(
+        model=setup.name,
+        code=fingerprint(setup.model),
+        recipe=setup.recipe,
+        changes=to_json(setup.changes),
+        settings=to_json(setup.settings),
+        phases=to_json([asdict(phase) for phase in trained.phases]),
+        shortened=setup.shortened,
+        split=options.split,
+        select_on=options.select_on,
+        unvalidated=protocol.validates and not all(fold.validation for fold in folds),
+        data=_record(dataset),
+        folds=tuple(folds),
+    )
+    if manifest.unvalidated:
+        log.warning(f"{setup.name}: too few subjects to validate on, so the last pass is kept.")
+    resampled = dataset.at_rate(setup.model.needs_rate)
+    for seed in options.seeds():
+        seeded = manifest.model_copy(update={"seed": seed})
+        run = run_path(Path(options.results).expanduser().absolute(), seeded)
+        for fold in chosen:
+            yield Task(
+                setup=trained,
+                dataset=resampled,
+                protocol=protocol,
+                manifest=seeded,
+                files=FoldFiles(run, fold),
+                device=options.device,
+            )
+
+
+def _setups(models: Models, recipe: str, options: Options) -> list[Setup]:
+    setups = _unchanged(models, recipe)
+    if options.select_on == "test":
+        choosing = [s for s in setups if s.phases or s.model.validates(s.phases)]
+        without = ", ".join(s.name for s in setups if s not in choosing)
+        if not choosing:
+            raise InputError(f"--select-on test: {without} has no checkpoints to choose among.")
+        if without:
+            log.warning(f"{without} has no checkpoints to choose among, and is left out.")
+        setups = choosing
+    for key, value in options.changes.items():
+        if not any(setup.accepts(key) for setup in setups):
+            # The model with most phases has most settings to suggest.
+            fullest = max(setups, key=lambda setup: len(setup.phases))
+            Setup.of(fullest.model, recipe, {key: value})
+    changed = []
+    for setup in setups:
+        own = {key: value for key, value in options.changes.items() if setup.accepts(key)}
+        changed.append(replace(Setup.of(setup.model, recipe, own), name=setup.name))
+    return changed
+
+
+def _unchanged(models: Models, recipe: str) -> list[Setup]:
+    if isinstance(models, str):
+        models = [models] if Path(models).is_file() else [m.strip() for m in models.split(",")]
+    elif isinstance(models, PathLike) or not isinstance(models, Sequence):
+        models = [models]
+    setups: dict[str, Setup] = {}
+    for model in dict.fromkeys(models):
+        for setup in _all(recipe) if model == "all" else [Setup.of(model, recipe)]:
+            if setups.setdefault(setup.name, setup).model is not setup.model:
+                raise InputError(f"Two of the models are called {setup.name!r}. Rename one.")
+    if not setups:
+        raise InputError("No model was given. `bench models` lists them.")
+    return list(setups.values())
+
+
+def _all(recipe: str) -> list[Setup]:
+    setups, errors = [], []
+    for name in sorted(MODELS.entries):
+        try:
+            setups.append(Setup.of(name, recipe))
+        except InputError as error:
+            errors.append((name, error))
+    if not setups:
+        raise errors[0][1]
+    for name, cause in errors:
+        log.warning(f"{name} is left out. {cause}")
+    return setups
+
+
+def _selecting(setup: Setup) -> Setup:
+    """A recipe that keeps its last pass has to choose one before it can choose on the test fold."""
+    if not setup.phases or setup.phases[-1].keep != "last":
+        return setup
+    return replace(setup, changes=setup.changes | {f"{setup.phases[-1].name}.keep": "mf1"})
+
+
+def _record(dataset: Dataset) -> DataRecord:
+    arguments = getattr(dataset, "arguments", {})
+    return DataRecord(
+        name=dataset.name,
+        channel=dataset.channel,
+        fingerprint=dataset.fingerprint,
+        wake=dataset.wake,
+        default_wake=dataset.wake == getattr(dataset, "default_wake", "all"),
+        simulated=dataset.simulated,
+        missing=dataset.missing,
+        default_folds=dataset.folds,
+        stage_codes=arguments.get("stage_codes"),
+        stage_column=arguments.get("stage_column"),
+    )
