@@ -5,7 +5,9 @@ import logging
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from hypnobench.benchmark.runs.dispatch import dispatch
 from hypnobench.benchmark.runs.options import Options
@@ -21,11 +23,9 @@ from hypnobench.benchmark.runs.store import (
 )
 from hypnobench.benchmark.runs.tasks import Models, Task, make_tasks
 from hypnobench.benchmark.runs.training import Status
+from hypnobench.benchmark.tables.building import runs_frame
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -35,16 +35,14 @@ class Result(NamedTuple):
     failures: int
 
 
-def run(model: Models, dataset: Dataset | str | None = None, **options: Any) -> "pd.DataFrame":
+def run(model: Models, dataset: Dataset | str | None = None, **options: Any) -> pd.DataFrame:
     """Cross-validate models, store their predictions and give the table of these runs.
 
     `model` is a name, "all", a FILE.py, a class, or a list of those. `options` are the flags of
     `bench run`: recipe, changes (--set, as a dict), folds, fold, seed, split, select_on, device,
     jobs, threads, scheduler and results. A fold that fails is logged and shows as missing.
     """
-    from hypnobench.benchmark.tables.building import table
-
-    return table(cross_validate(model, dataset, Options(**options)).runs)
+    return runs_frame(cross_validate(model, dataset, Options(**options)).runs)
 
 
 def cross_validate(models: Models, dataset: Dataset | str | None, options: Options) -> Result:

@@ -1,0 +1,152 @@
+"""`bench run --dry-run`: what would be trained, and what that costs as measured on a few steps."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from hypnobench.benchmark.runs.machine import default_threads, limited_threads
+from hypnobench.benchmark.runs.options import Options
+from hypnobench.benchmark.runs.progress import duration
+from hypnobench.benchmark.runs.store import is_finished
+from hypnobench.benchmark.runs.tasks import Models, Task, make_tasks
+from hypnobench.benchmark.runs.training import explain_failure
+from hypnobench.datasets.dataset import Dataset
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import Night
+from hypnobench.models.contract import Training
+from hypnobench.models.stager import Stager
+from hypnobench.models.training.recipe import Phase
+
+TIMED_SECONDS = 2  # of each phase
+WARM_UP_STEPS = 2
+TIMED_NIGHTS = 4  # for a model that has no steps
+TIMED_EPOCHS = 300
+BYTES_AN_EPOCH = 10
+CHECKPOINT_COPIES = 4  # the weights, the best weights and the optimiser's two moments
+
+
+class Cost(NamedTuple):
+    seconds: float = 0
+    bytes: int = 0
+
+
+class Timed(BaseException):
+    """Ends a fit once enough steps are timed. A model's `except Exception` lets it through."""
+
+
+def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) -> pd.DataFrame:
+    """A row for each run that `run` would make, with the seconds and bytes that are left to spend.
+
+    The seconds are summed over folds, and assume that no fold stops early or resumes.
+    """
+    chosen = Options(**options)
+    threads = chosen.threads or (1 if chosen.scheduler else default_threads(chosen.jobs))
+    runs = defaultdict(list)
+    for task in make_tasks(model, dataset, chosen):
+        runs[task.files.run].append(task)
+    costs: dict[str, Cost] = {}
+    rows = []
+    for path, tasks in runs.items():
+        manifest = tasks[0].manifest
+        todo = [task for task in tasks if not is_finished(task.files)]
+        if todo and manifest.model not in costs:
+            with limited_threads(threads), redirect_stdout(sys.stderr):
+                costs[manifest.model] = _measure(todo[0])
+        cost = costs.get(manifest.model, Cost())
+        rows.append(
+            {
+                "model": manifest.model,
+                "dataset": manifest.data.name,
+                "recipe": manifest.recipe,
+                "seed": manifest.seed,
+                "folds": len(tasks),
+                "finished": len(tasks) - len(todo),
+                "threads": threads,
+                "seconds": cost.seconds * len(todo),
+                "bytes": cost.bytes * len(todo),
+                "path": str(path),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def as_text(planned: pd.DataFrame, jobs: int) -> str:
+    shown = planned.drop(columns=["seconds", "bytes", "path"]).assign(
+        time=planned["seconds"].map(duration), disk=planned["bytes"].map(_size)
+    )
+    left = (planned["folds"] - planned["finished"]).sum()
+    at_once = max(min(jobs, left), 1)
+    return (
+        f"{shown.to_string(index=False)}\n\n"
+        f"Folds to train: {left}, {at_once} at a time. "
+        f"About {duration(planned['seconds'].sum() / at_once)} on this machine "
+        f"and {_size(planned['bytes'].sum())} of disk."
+    )
+
+
+def _measure(task: Task) -> Cost:
+    """Of one fold."""
+    try:
+        train, validation, test = task.sides()
+        stager = Stager.untrained(task.setup, test[0].rate)
+        if task.setup.phases:
+            seconds = sum(_time_phase(stager, p, train, task.device) for p in task.setup.phases)
+        else:
+            seconds = _time_fit(stager, train, validation, task.device)
+
+        signal = test[0].signal[:TIMED_EPOCHS]
+        stager.predict(signal)
+        started = perf_counter()
+        stager.predict(signal)
+        an_epoch = (perf_counter() - started) / len(signal)
+        with TemporaryDirectory() as folder:
+            started = perf_counter()
+            stager.save(weights := Path(folder, "weights.safetensors"))
+            saving, size = perf_counter() - started, weights.stat().st_size
+    except Exception as error:
+        raise InputError(f"{task} would fail. {explain_failure(error)}") from error
+    for phase in task.setup.phases:
+        validating = an_epoch * _epochs(validation) * phase.validates
+        seconds += phase.passes * (validating + saving * CHECKPOINT_COPIES)
+    return Cost(seconds + an_epoch * _epochs(test), size + BYTES_AN_EPOCH * _epochs(test))
+
+
+def _time_phase(stager: Stager, phase: Phase, train: Sequence[Night], device: str) -> float:
+    """Start the phase on the fold's real data, and extend its pace to all its passes."""
+    marks: list[tuple[float, float]] = []
+
+    def progress(done: float, doing: str) -> None:
+        marks.append((perf_counter(), done))
+        timed = marks[WARM_UP_STEPS - 1 :]
+        if len(timed) > 2 and timed[-1][0] - timed[0][0] > TIMED_SECONDS:
+            raise Timed
+
+    started = perf_counter()
+    with suppress(Timed):
+        stager.model.fit(train, [], Training(recipe=(phase,), device=device, progress=progress))
+        return perf_counter() - started
+    (then, before), (now, done) = marks[WARM_UP_STEPS - 1], marks[-1]
+    return now - started + (now - then) / (done - before) * (1 - done)
+
+
+def _time_fit(
+    stager: Stager, train: Sequence[Night], validation: Sequence[Night], device: str
+) -> float:
+    started = perf_counter()
+    stager.fit(train[:TIMED_NIGHTS], validation[:1], Training(device=device))
+    return (perf_counter() - started) * _epochs(train) / _epochs(train[:TIMED_NIGHTS])
+
+
+def _epochs(nights: Sequence[Night]) -> int:
+    return sum(len(night.stages) for night in nights)
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
