@@ -9,6 +9,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from hypnobench.benchmark.cli import data, live, models, reports, runs, scoring
 from hypnobench.datasets.errors import InputError
+from hypnobench.models.contract import DivergedError
 
 app = App(
     name="bench",
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.handlers = [StandardError()]
     try:
         return app(arguments, print_error=False, exit_on_error=False) or 0
-    except (InputError, CycloptsError) as error:
+    except (InputError, CycloptsError, DivergedError) as error:
         log.error(error)
     except BrokenPipeError:
         pass

@@ -1,6 +1,6 @@
 """A recipe is data: phases that the one loop runs in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Annotated, Literal
 
@@ -21,8 +21,7 @@ class Phase:
     part: str | None = None  # a submodule that is trained on its own
 
     sampler: Literal["windows", "lanes", "nights"] = "windows"
-    batch: PositiveInt = 32
-    length: PositiveInt | None = None  # epochs in a row; None is the network's window
+    batch: PositiveInt | None = None  # rows; None is as many as hold about 128 epochs
     balancing: Balancing = "none"
     shift: NonNegativeFloat = 0  # most seconds by which a night's signal is moved, either way
     skip: NonNegativeInt = 0  # most leading epochs that are left out
@@ -31,7 +30,7 @@ class Phase:
         "cross-entropy"
     )
     class_weights: Literal["none", "sqrt-inverse", "attnsleep"] | StageWeights = "none"
-    loss_scale: PositiveFloat = 1
+    sum_over_length: bool = False  # not the mean; the clip and L2 act on that scale
     l2: NonNegativeFloat = 0
     l2_on: tuple[str, ...] = ("*",)  # patterns of parameter names
 
@@ -60,3 +59,8 @@ class Phase:
 
 
 Recipe = tuple[Phase, ...]
+
+COMMON: Recipe = (
+    Phase(passes=30, schedule="cosine", class_weights="sqrt-inverse", clip=5, keep="mf1"),
+)
+QUICK: Recipe = (replace(COMMON[0], passes=4, steps=50),)

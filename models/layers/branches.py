@@ -1,0 +1,75 @@
+"""DeepSleepNet's two CNNs, which several later networks took over."""
+
+import torch
+from torch import Tensor, nn
+
+from hypnobench.datasets.night import epoch_samples
+from hypnobench.models.layers.convolution import MaxPool, conv_block
+from hypnobench.models.layers.dense import Dropout
+
+BATCH_NORM_DECAY = 0.999
+FIRST_FILTERS = ("*.small.0.conv.weight", "*.large.0.conv.weight")
+
+
+class Branch(nn.Sequential):
+    """Four convolutions and two pools over one epoch: (..., samples) to (..., features)."""
+
+    def __init__(
+        self,
+        rate: float,
+        first: tuple[int, float, float],
+        size: int,
+        pools: tuple[int, int],
+        norm: bool,
+    ) -> None:
+        filters, width, stride = first[0], int(first[1]), int(first[2])
+
+        def block(*shape: int) -> nn.Module:
+            return conv_block(*shape, norm=norm, decay=BATCH_NORM_DECAY)
+
+        super().__init__(
+            block(1, filters, width, stride),
+            MaxPool(pools[0]),
+            Dropout(0.5),
+            block(filters, 128, size),
+            block(128, 128, size),
+            block(128, 128, size),
+            MaxPool(pools[1]),
+        )
+        self.features = 128 * -(-epoch_samples(rate) // (stride * pools[0] * pools[1]))
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        features = super().forward(epochs.flatten(0, -2).unsqueeze(1))
+        return features.reshape(*epochs.shape[:-1], self.features)
+
+    def activations(self, epochs: Tensor) -> Tensor:
+        """The first layer's, summed over each epoch: the inner sum of DeepSleepNet's equation 9."""
+        return torch.cat([self[0](some.unsqueeze(1)).sum(-1) for some in epochs.split(128)])
+
+
+def small_filters(rate: float, *, filters: int = 64, norm: bool = True) -> Branch:
+    return Branch(rate, (filters, rate / 2, rate / 16), size=8, pools=(8, 4), norm=norm)
+
+
+def large_filters(rate: float, *, norm: bool = True) -> Branch:
+    return Branch(rate, (64, rate * 4, rate / 2), size=6, pools=(4, 2), norm=norm)
+
+
+class TwoBranches(nn.Module):
+    """Small filters for when things happen and large ones for their frequency, side by side."""
+
+    def __init__(self, rate: float, *, norm: bool = True) -> None:
+        super().__init__()
+        self.small = small_filters(rate, norm=norm)
+        self.large = large_filters(rate, norm=norm)
+        self.dropout = Dropout(0.5)
+        self.features = self.small.features + self.large.features
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        return self.dropout(torch.cat([self.small(epochs), self.large(epochs)], dim=-1))
+
+    def views(self, epochs: Tensor) -> dict[str, Tensor]:
+        return {
+            "filters/small": self.small.activations(epochs),
+            "filters/large": self.large.activations(epochs),
+        }

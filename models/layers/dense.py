@@ -1,0 +1,35 @@
+"""Fully connected layers and dropout."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
+
+
+def linear(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    many_rows = x.numel() >= 64 * x.shape[-1]
+    if not (tuned_for_cpu(x) and product_dtype(x) == torch.float32 and many_rows):
+        return F.linear(x, weight, bias)
+    # As a 1 x 1 convolution the product goes to oneDNN, which outruns the default BLAS.
+    pixels = x.reshape(1, 1, -1, x.shape[-1]).permute(0, 3, 1, 2)
+    y = F.conv2d(pixels, weight[:, :, None, None], bias)
+    return y.permute(0, 2, 3, 1).reshape(*x.shape[:-1], -1)
+
+
+class Linear(nn.Linear):
+    def forward(self, x: Tensor) -> Tensor:
+        return linear(x, self.weight, self.bias)
+
+
+class Dropout(nn.Dropout):
+    """Tuned, it spends 16 random bits on a value, where the stock mask draws a whole number."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not (self.training and tuned_for_cpu(x) and 0 < self.p < 1):
+            return super().forward(x)
+        words = torch.empty(x.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None)
+        mask = torch.empty_like(x)  # in the layout of x, so that the product is one flat loop
+        draws = words.view(torch.int16).as_strided(mask.shape, mask.stride())
+        torch.ge(draws, round(self.p * 2**16) - 2**15, out=mask)
+        return x * mask.div_(1 - self.p)

@@ -1,0 +1,60 @@
+"""The switch between stock PyTorch, tuned float32 and tuned mixed precision."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from hypnobench.models.training.recipe import Kernels
+
+_chosen: ContextVar[Kernels] = ContextVar("kernels", default="float32")
+
+
+@contextmanager
+def using(kernels: Kernels, device: torch.device) -> Iterator[None]:
+    mixed = kernels == "auto" and has_bfloat16(device)
+    token = _chosen.set(kernels)
+    try:
+        with torch.autocast(device.type, torch.bfloat16) if mixed else nullcontext():
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether the hardware multiplies in bfloat16. Emulating it is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return (
+        device.type == "cpu"
+        and torch.backends.mkldnn.is_available()
+        and torch.cpu._is_avx512_bf16_supported()
+    )
+
+
+def plain() -> bool:
+    return _chosen.get() == "plain"
+
+
+def tuned_for_cpu(x: Tensor) -> bool:
+    """On a GPU the vendor's kernels already do what the tricks for the CPU are after."""
+    return x.is_cpu and not plain()
+
+
+def product_dtype(x: Tensor) -> torch.dtype:
+    """The type in which matrix products of `x` are taken."""
+    mixed = not x.is_meta and torch.is_autocast_enabled(x.device.type)
+    return torch.get_autocast_dtype(x.device.type) if mixed else x.dtype
+
+
+def repeated_product(weight: Tensor, rows: int) -> Callable[[Tensor], Tensor]:
+    """x @ weight.T for many x. oneDNN otherwise repacks the weight for each of them."""
+    packs = weight.is_cpu and weight.dtype != torch.float64 and torch.backends.mkldnn.is_available()
+    if not packs:
+        return lambda x: F.linear(x.to(weight.dtype), weight)
+    packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
+    product = torch.ops.mkldnn._linear_pointwise.default
+    return lambda x: product(x.to(weight.dtype), packed, None, "none", [], "")

@@ -1,0 +1,82 @@
+"""The LSTM's time loop with its gradient by hand, so that only the recurrence stays inside it."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from hypnobench.models.layers.kernels import repeated_product
+
+
+class Recurrence(torch.autograd.Function):
+    """Time comes first here. Products take the type of `recurrent`; the memory keeps its own."""
+
+    @staticmethod
+    def forward(
+        ctx: Any,
+        drive: Tensor,
+        state: Tensor,
+        recurrent: Tensor,
+        peepholes: Tensor,
+        activation: str,
+    ) -> tuple[Tensor, Tensor]:
+        steps, batch, _ = drive.shape
+        squash = torch.tanh_ if activation == "tanh" else torch.relu_
+        recur = repeated_product(recurrent, batch)
+        gates = drive.to(state.dtype, copy=True)
+        outputs, cells = history = state.new_empty(2, steps + 1, *state.shape[1:])
+        history[:, 0] = state
+        each_gate = gates.unflatten(2, (4, -1))
+        peep_before, peep_after = peepholes[:2], peepholes[2]
+
+        output, cell = state
+        for all_gates, i_and_f, i, f, g, o, next_output, next_cell in zip(
+            gates, each_gate[:, :, :2], *each_gate.unbind(2), outputs[1:], cells[1:], strict=True
+        ):
+            all_gates += recur(output)
+            i_and_f.addcmul_(peep_before, cell[:, None]).sigmoid_()
+            cell = torch.mul(f, cell, out=next_cell).addcmul_(i, squash(g))
+            o.addcmul_(peep_after, cell).sigmoid_()
+            output = squash(next_output.copy_(cell)).mul_(o)
+
+        ctx.save_for_backward(each_gate, history, recurrent, peepholes)
+        ctx.activation = activation
+        outputs, cells = history[:, 1:].clone()
+        ctx.mark_non_differentiable(cells)
+        return outputs, cells
+
+    @staticmethod
+    def backward(ctx: Any, d_outputs: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
+        gates, (outputs, cells), recurrent, peepholes = ctx.saved_tensors
+        i, f, g, o = gates.unbind(2)
+        before, after = cells[:-1], cells[1:]
+        if ctx.activation == "tanh":
+            squashed = after.tanh()
+            g_slope, cell_slope = 1 - g * g, 1 - squashed * squashed
+        else:
+            squashed = after.relu()
+            g_slope, cell_slope = g.sign(), squashed.sign()
+
+        # Each gate's derivative, for all steps at once: i, f and g by the cell, o by the output.
+        d_gates = torch.stack(
+            [g * i * (1 - i), before * f * (1 - f), i * g_slope, squashed * o * (1 - o)], dim=2
+        )
+        d_i, d_f, _, d_o = d_gates.unbind(2)
+        output_to_cell = o * cell_slope + d_o * peepholes[2]
+        cell_to_cell = f + d_i * peepholes[0] + d_f * peepholes[1]
+
+        recur = repeated_product(recurrent.T, gates.shape[1])
+        d_drive = d_gates.flatten(2)
+        d_cell, d_output = torch.zeros_like(cells[0]), d_outputs[-1]
+        for step in reversed(range(len(gates))):
+            d_cell.addcmul_(d_output, output_to_cell[step])
+            d_gates[step, :, :3].mul_(d_cell[:, None])
+            d_o[step].mul_(d_output)
+            if step:
+                d_cell *= cell_to_cell[step]
+                d_output = d_outputs[step - 1] + recur(d_drive[step])
+
+        d_peepholes = torch.stack([d_i * before, d_f * before, d_o * after]).sum((1, 2))
+        d_drive = d_drive.to(recurrent.dtype)
+        d_recurrent = d_drive.flatten(0, 1).T @ outputs[:-1].flatten(0, 1).to(recurrent.dtype)
+        return d_drive, None, d_recurrent, d_peepholes, None

@@ -1,0 +1,24 @@
+"""Input scalings, each as the centre and gain that `Network.scaling` gives."""
+
+import torch
+from torch import Tensor
+
+from hypnobench.datasets.night import FLAT_MICROVOLTS
+
+MOST_RANGES = 20
+
+
+def by_epoch(night: Tensor) -> tuple[Tensor, Tensor]:
+    """Each epoch to zero mean and unit variance. A flat one stays flat."""
+    mean = night.mean(1, keepdim=True)
+    deviation = (night - mean).square().mean(1, keepdim=True).sqrt()
+    return mean, 1 / deviation.clamp(min=FLAT_MICROVOLTS)
+
+
+def by_quartiles(night: Tensor, sample: Tensor) -> tuple[Tensor, Tensor]:
+    """To the median 0 and interquartile range 1 of `sample`; epochs that leave 20 ranges to 0."""
+    ordered = sample.flatten().sort().values
+    lower, median, upper = ordered[torch.arange(1, 4) * ordered.shape[0] // 4].unbind()
+    spread = (upper - lower).clamp(min=FLAT_MICROVOLTS)
+    tame = (night - median).abs().amax(1, keepdim=True) <= MOST_RANGES * spread
+    return median.expand_as(tame), tame / spread

@@ -1,0 +1,175 @@
+"""Neural networks as models: subclass one of these, and the shared loop trains it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import STAGES, Night, Signal, epoch_samples
+from hypnobench.models.contract import Arrays, History, Model, Probabilities, Training
+from hypnobench.models.layers import Linear
+from hypnobench.models.layers.kernels import using
+from hypnobench.models.training import loop
+from hypnobench.models.training.recipe import COMMON, QUICK, Kernels, Recipe
+
+EPOCHS_AT_ONCE = 100  # in prediction: enough for fast products, few enough to stay in the cache
+
+
+class Network(Model, nn.Module):
+    """`forward` takes (batch, window + 2 x context, samples) and gives logits (batch, window, 5).
+
+    A night is staged in consecutive windows, with its first and last epoch repeated as needed.
+    """
+
+    def __init__(self, rate: float, *, window: int = 1, context: int = 0) -> None:
+        super().__init__(rate)
+        if window < 1:
+            raise InputError(f"--set window={window}: a window holds at least one epoch.")
+        self.window, self.context = window, context
+        self.lookahead = self.lookback = window - 1 + context
+
+    def scaling(self, night: Tensor) -> tuple[Tensor, Tensor]:
+        """Centre and gain, each (epochs, 1): `forward` is given (microvolts - centre) x gain."""
+        return torch.zeros_like(night[:, :1]), torch.ones_like(night[:, :1])
+
+    def teach(
+        self, epochs: Tensor, stages: Tensor, state: Tensor | None
+    ) -> tuple[Tensor, Tensor | None]:
+        """`forward` in training, where the true stages and the last step's state are at hand."""
+        return self(epochs), None
+
+    def views(self, windows: Tensor) -> dict[str, Tensor]:
+        """What `Model.explain` gives, from all of a night's windows."""
+        return {}
+
+    def windows(self, night: Tensor) -> Tensor:
+        centre, gain = self.scaling(night)
+        epochs = night.shape[0]
+        starts = torch.arange((epochs + self.window - 1) // self.window) * self.window
+        within = torch.arange(-self.context, self.window + self.context)
+        return ((night - centre) * gain)[(starts[:, None] + within).clamp(0, epochs - 1)]
+
+    def stage_windows(self, windows: Tensor) -> Tensor:
+        """Logits (epochs, 5) for a night's consecutive windows."""
+        return torch.cat([self(some) for some in self._in_parts(windows)]).flatten(0, 1)
+
+    def stage_night(self, night: Tensor) -> Tensor:
+        """Microvolts (epochs, samples) to probabilities (epochs, 5)."""
+        logits = self.stage_windows(self.windows(night))
+        return logits[torch.arange(night.shape[0])].float().softmax(-1)
+
+    def part(self, name: str) -> "Network":
+        """A submodule under a softmax of its own, to be trained epoch by epoch."""
+        if not hasattr(dict(self.named_modules()).get(name), "features"):
+            raise InputError(f"The network has no part {name!r} that states its `features`.")
+        return _Part(self, name).to(self.device)
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    @classmethod
+    def all_recipes(cls) -> Mapping[str, Recipe]:
+        return {"paper": COMMON, "quick": QUICK, **cls.recipes, "common": COMMON}
+
+    @classmethod
+    @contextmanager
+    def seeded(cls, seed: int) -> Iterator[None]:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            yield
+
+    def fit(
+        self, train: Sequence[Night], validation: Sequence[Night], training: Training
+    ) -> History:
+        return loop.fit(self, train, validation, training)
+
+    def predict(self, signal: Signal, kernels: Kernels = "float32") -> Probabilities:
+        with self._evaluating(signal, kernels) as night:
+            return self.stage_night(night).cpu().numpy()
+
+    def explain(self, signal: Signal) -> Arrays:
+        with self._evaluating(signal) as night:
+            views = self.views(self.windows(night))
+        return {name: view[: len(signal)].cpu().numpy() for name, view in views.items()}
+
+    def to_arrays(self) -> Arrays:
+        return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
+
+    def from_arrays(self, arrays: Arrays) -> None:
+        self.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+
+    def count_parameters(self) -> int:
+        return sum(parameter.numel() for parameter in self.parameters())
+
+    def to_onnx(self, path: Path) -> None:
+        from hypnobench.models.onnx import export
+
+        export(self, path)
+
+    @contextmanager
+    def _evaluating(self, signal: Signal, kernels: Kernels = "float32") -> Iterator[Tensor]:
+        self.eval()
+        with torch.no_grad(), using(kernels, self.device):
+            yield torch.tensor(signal, dtype=torch.float32, device=self.device)
+
+    def _in_parts(self, windows: Tensor, epochs: int = EPOCHS_AT_ONCE) -> Sequence[Tensor]:
+        if torch.onnx.is_in_onnx_export():
+            return [windows]
+        return windows.split(max(1, epochs // self.window))
+
+
+class EpochNetwork(Network):
+    """Any module that maps one epoch (batch, 1, samples) to logits (batch, 5)."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__(rate)
+        self.module = self.build(epoch_samples(rate))
+
+    def build(self, samples: int) -> nn.Module:
+        raise NotImplementedError
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        return self.module(epochs).unsqueeze(1)
+
+
+class StatefulNetwork(Network):
+    """`forward(epochs, state)` gives logits and the state (..., batch, units) for what follows.
+
+    A night is one row, a whole number of windows long, and its state starts as None.
+    """
+
+    def teach(self, epochs: Tensor, stages: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor]:
+        return self(epochs, state)
+
+    def stage_windows(self, windows: Tensor) -> Tensor:
+        state, logits = None, []
+        for some in self._in_parts(windows, 10 * EPOCHS_AT_ONCE):
+            row, state = self(some.flatten(0, 1)[None], state)
+            logits.append(row[0])
+        return torch.cat(logits)
+
+    def stream(self) -> Callable[[Signal], Probabilities]:
+        state = None
+
+        def stage(signal: Signal) -> Probabilities:
+            nonlocal state
+            with self._evaluating(signal[None]) as epoch:
+                logits, state = self(self.windows(epoch)[:, :1], state)
+            return logits[0, 0].softmax(-1).cpu().numpy()
+
+        return stage
+
+
+class _Part(Network):
+    def __init__(self, whole: Network, name: str) -> None:
+        super().__init__(whole.rate)
+        self.name, self.scaling = name, whole.scaling  # type: ignore[method-assign]
+        self.add_module(name, whole.get_submodule(name))  # under its name, for the patterns
+        self.head = Linear(whole.get_submodule(name).features, len(STAGES))
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        return self.head(self.get_submodule(self.name)(epochs))

@@ -1,0 +1,43 @@
+"""A network's whole way from microvolts to probabilities, as one ONNX graph."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor, nn
+
+from hypnobench.datasets.night import epoch_samples
+from hypnobench.models.layers.kernels import using
+
+if TYPE_CHECKING:
+    from hypnobench.models.network import Network
+
+
+class WholeNight(nn.Module):
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, signal: Tensor) -> Tensor:
+        return self.network.stage_night(signal)
+
+
+def export(network: Network, path: Path) -> None:
+    # An example of one window would fix the graph at that length.
+    example = torch.zeros(2 * network.window + 1, epoch_samples(network.rate))
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with using("plain", example.device), warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
+            WholeNight(network).cpu().eval(),
+            (example,),
+            path,
+            input_names=["signal"],
+            output_names=["probabilities"],
+            dynamic_shapes=({0: "epochs"},),
+            external_data=False,
+            verbose=False,
+        )

@@ -1,0 +1,83 @@
+"""Losses over the scored epochs of a batch. None asks the device for a value, so none waits."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hypnobench.datasets.night import STAGES, UNSCORED, Stages
+from hypnobench.models.training.recipe import Phase
+
+ATTNSLEEP_MU = np.array([0.3, 0.4, 0.3, 0.2, 0.3])
+
+
+def cross_entropy(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    weighted = truth * weights
+    return -(weighted * logits.log_softmax(1)).sum() / weighted.sum().clamp(min=1e-9)
+
+
+def per_class_cross_entropy(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    errors = -(truth * logits.log_softmax(1)).sum(1)
+    return (weights * _mean_by_stage(errors, truth)).sum()
+
+
+def mfe(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    """Mean false error: SleepEEGNet's equation 8."""
+    return (weights * _false_errors(logits, truth)).sum()
+
+
+def msfe(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    """Mean squared false error: SleepEEGNet's equation 9."""
+    return (weights * _false_errors(logits, truth).square()).sum()
+
+
+def dice(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    predicted = logits.softmax(1) * truth.sum(1, keepdim=True)
+    overlap = (2 * (predicted * truth).sum(0) + 1) / ((predicted + truth).sum(0) + 1)
+    return 1 - (weights * overlap).sum() / weights.sum()
+
+
+def _false_errors(logits: Tensor, truth: Tensor) -> Tensor:
+    """SleepEEGNet's equation 7, for each stage."""
+    return _mean_by_stage((truth - logits.softmax(1)).square().sum(1), truth)
+
+
+def _mean_by_stage(errors: Tensor, truth: Tensor) -> Tensor:
+    return (truth * errors[:, None]).sum(0) / truth.sum(0).clamp(min=1)
+
+
+LOSSES = {
+    "cross-entropy": cross_entropy,
+    "per-class-cross-entropy": per_class_cross_entropy,
+    "mfe": mfe,
+    "msfe": msfe,
+    "dice": dice,
+}
+
+
+def class_weights(phase: Phase, stages: Stages) -> list[float]:
+    if isinstance(phase.class_weights, tuple):
+        return list(phase.class_weights)
+    counts = np.bincount(stages[stages != UNSCORED], minlength=len(STAGES))
+    rarity = counts.sum() / counts.clip(min=1)
+    return {
+        "none": np.ones(len(STAGES)),
+        "sqrt-inverse": np.sqrt(rarity),
+        "attnsleep": ATTNSLEEP_MU * np.log(ATTNSLEEP_MU * rarity).clip(min=1),
+    }[phase.class_weights].tolist()
+
+
+def criterion(
+    phase: Phase, training_stages: Stages, device: torch.device
+) -> Callable[[Tensor, Tensor], Tensor]:
+    """The phase's loss of logits (batch, length, 5) against stages (batch, length)."""
+    weights = torch.tensor(class_weights(phase, training_stages), device=device)
+    codes = torch.arange(len(STAGES), device=device)
+
+    def loss(logits: Tensor, stages: Tensor) -> Tensor:
+        truth = (stages.reshape(-1, 1) == codes).float()  # all zeros where unscored
+        mean = LOSSES[phase.loss](logits.flatten(0, 1).float(), truth, weights)
+        return mean * stages.shape[1] if phase.sum_over_length else mean
+
+    return loss

@@ -1,0 +1,62 @@
+"""A time-distributed CNN under two bidirectional LSTMs, with a short window for real time."""
+
+from dataclasses import replace
+
+from torch import Tensor, nn
+
+from hypnobench.models.layers import Bidirectional, Dropout, Linear
+from hypnobench.models.layers.branches import small_filters
+from hypnobench.models.layers.scaling import by_epoch
+from hypnobench.models.network import Network
+from hypnobench.models.training.recipe import Phase
+
+TRAIN = Phase(
+    passes=100,
+    batch=32,
+    lr=1e-3,
+    schedule="plateau",
+    schedule_passes=10,
+    l2=1e-3,
+    l2_on=("*.weight", "*.recurrent"),
+    keep="acc",
+)
+
+
+class CnnLstm(Network):
+    needs_rate = 100
+    citation = (
+        "Lu, Chen, Shi and Zhu. Improved deep neural network for automatic staging applied to "
+        "assisted sleep system."
+    )
+    deviations = (
+        "No code was published and the figure with the layer sizes was not at hand, so the sizes "
+        "are our reading: DeepSleepNet's small-filter branch without batch norm, and 128 units.",
+        "The window, the batch, the passes, the plateau's length and factor, scaling each epoch "
+        "on its own and keeping the best validation pass are our choices; the paper is silent.",
+        "Folds are by subject. The paper also describes a random split of epochs.",
+    )
+    recipes = {
+        "paper": (TRAIN,),
+        "quick": (replace(TRAIN, passes=3, steps=100, batch=12, schedule_passes=1),),
+    }
+
+    def __init__(self, rate: float, *, window: int = 5, units: int = 128) -> None:
+        super().__init__(rate, window=window)
+        self.cnn = small_filters(rate, norm=False)
+        self.sequence = nn.Sequential(
+            Dropout(0.5),
+            Bidirectional(self.cnn.features, units, activation="relu"),
+            Dropout(0.5),
+            Bidirectional(2 * units, units, activation="relu"),
+            Dropout(0.5),
+            Linear(2 * units, 5),
+        )
+
+    def scaling(self, night: Tensor) -> tuple[Tensor, Tensor]:
+        return by_epoch(night)
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        return self.sequence(self.cnn(epochs))
+
+    def views(self, windows: Tensor) -> dict[str, Tensor]:
+        return {"filters/first": self.cnn.activations(windows.flatten(0, 1))}

@@ -1,0 +1,91 @@
+"""Sequence to sequence with attention over two CNNs, with the MFE loss and SMOTE."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor, nn
+
+from hypnobench.datasets.night import UNSCORED
+from hypnobench.models.layers import Linear
+from hypnobench.models.layers.branches import TwoBranches
+from hypnobench.models.layers.scaling import by_epoch
+from hypnobench.models.network import Network
+from hypnobench.models.training.recipe import Phase
+
+START, END = 5, 6  # tokens, after the five stages
+
+TRAIN = Phase(
+    passes=400,
+    batch=20,
+    balancing="smote",
+    loss="mfe",
+    optimiser="rmsprop",
+    lr=1e-4,
+    l2=1e-3,
+    l2_on=("*weight*",),
+    keep="mf1",
+)
+
+
+class SleepEEGNet(Network):
+    citation = (
+        "Mousavi, Afghah and Acharya. SleepEEGNet: automated sleep stage scoring with sequence "
+        "to sequence deep learning approach. PLOS ONE 14(5), 2019."
+    )
+    deviations = (
+        "We follow the paper where the authors' code differs: a bidirectional encoder, additive "
+        "attention, MFE and a learning rate of 1e-4. --set loss=per-class-cross-entropy gives "
+        "their code's loss.",
+        "Folds are by subject, the pass is chosen on validation subjects and every epoch is "
+        "scored. The authors' code splits by night, chooses on the test fold and drops tails.",
+        "Synthetic sequences keep the order of stages of a real one, and SMOTE finds neighbours "
+        "within a night. The authors append synthetic epochs stage by stage.",
+        "The decoder gives one stage for each epoch and never a token. It is fed the end token "
+        "after an unscored epoch, and starts from the encoder's backward state.",
+    )
+    recipes = {
+        "paper": (TRAIN,),
+        "quick": (replace(TRAIN, passes=2, steps=130, batch=8, lr=1e-3, schedule="cosine"),),
+    }
+
+    def __init__(self, rate: float, *, window: int = 10, units: int = 128) -> None:
+        super().__init__(rate, window=window)
+        self.cnn = TwoBranches(rate, norm=False)
+        self.encoder = nn.LSTM(self.cnn.features, units, 2, batch_first=True, bidirectional=True)
+        self.embed = nn.Embedding(END + 1, 10)
+        self.keys = Linear(2 * units, units, bias=False)
+        self.query = Linear(units, units, bias=False)
+        self.relevance = Linear(units, 1, bias=False)
+        self.lower = nn.LSTMCell(10 + 2 * units, units)
+        self.upper = nn.LSTMCell(units, units)
+        self.classify = Linear(3 * units, 5)
+
+    def scaling(self, night: Tensor) -> tuple[Tensor, Tensor]:
+        return by_epoch(night)
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        return self.translate(epochs)[0]
+
+    def teach(self, epochs: Tensor, stages: Tensor, state: Tensor | None) -> tuple[Tensor, None]:
+        return self.translate(epochs, torch.where(stages == UNSCORED, END, stages.long()))[0], None
+
+    def translate(self, epochs: Tensor, teacher: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Logits and attention. Without a teacher, the decoder is fed its own last answer."""
+        encoded, (hidden, cells) = self.encoder(self.cnn(epochs))
+        keys = self.keys(encoded)
+        lower, upper = (hidden[1], cells[1]), (hidden[3], cells[3])
+        token = torch.full_like(epochs[:, 0, 0], START, dtype=torch.long)
+        logits, attention = [], []
+        for step in range(epochs.shape[1]):
+            energy = self.relevance(torch.tanh(self.query(upper[0])[:, None] + keys))  # eq. 4
+            attention.append(energy[..., 0].softmax(1))  # eq. 5
+            context = (attention[-1][..., None] * encoded).sum(1)  # eq. 6
+            lower = self.lower(torch.cat([self.embed(token), context], dim=1), lower)
+            upper = self.upper(lower[0], upper)
+            logits.append(self.classify(torch.cat([upper[0], context], dim=1)))
+            token = logits[-1].argmax(1) if teacher is None else teacher[:, step]
+        return torch.stack(logits, dim=1), torch.stack(attention, dim=1)
+
+    def views(self, windows: Tensor) -> dict[str, Tensor]:
+        attention = self.translate(windows)[1].flatten(0, 1)
+        return self.cnn.views(windows.flatten(0, 1)) | {"attention/decoder": attention}

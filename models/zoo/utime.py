@@ -1,0 +1,99 @@
+"""A U-Net that labels every sample of 35 epochs, averaged over each epoch."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from hypnobench.datasets.night import Signal
+from hypnobench.models.contract import Probabilities
+from hypnobench.models.layers import BatchNorm, Conv, MaxPool, UpConv, join
+from hypnobench.models.layers.scaling import by_quartiles
+from hypnobench.models.network import Network
+from hypnobench.models.training.recipe import Phase
+
+LEVELS = ((16, 10), (32, 8), (64, 6), (128, 4))  # width and pool
+THINNING = 23  # the quartiles of every 23rd sample are as good, and sort 23 times as fast
+
+TRAIN = Phase(
+    passes=2000, batch=12, balancing="oversample", loss="dice", lr=5e-6, keep="mf1", patience=150
+)
+
+
+class UTime(Network):
+    needs_rate = 100
+    citation = (
+        "Perslev, Jensen, Darkner, Jennum and Igel. U-Time: a fully convolutional network for "
+        "time series segmentation applied to sleep staging. NeurIPS, 2019."
+    )
+    deviations = (
+        "A night's quartiles are taken from every 23rd sample; live, from the night so far.",
+        "A night is staged in consecutive windows of the training length.",
+        "Skips are cropped at their end, where pooling drops samples, so that they stay aligned.",
+        "A pass draws as many epochs as oversampling gives, and 2,000 passes are the most.",
+    )
+    recipes = {
+        "paper": (TRAIN,),
+        "quick": (replace(TRAIN, passes=2, steps=70, batch=3, lr=3e-3, schedule="cosine"),),
+    }
+
+    def __init__(self, rate: float, *, window: int = 35) -> None:
+        super().__init__(rate, window=window)
+        self.lookahead = None  # the whole night's quartiles scale every epoch
+        self.down = nn.ModuleList(
+            twice(width // 2 if level else 1, width, dilation=2)
+            for level, (width, _) in enumerate(LEVELS)
+        )
+        self.pools = nn.ModuleList(MaxPool(pool, padding=0) for _, pool in LEVELS)
+        self.bottom = twice(128, 256)
+        self.up = nn.ModuleList(Up(width, pool) for width, pool in reversed(LEVELS))
+        self.dense = nn.Sequential(Conv(16, 5, 1), nn.Tanh())
+        self.classify = nn.Linear(5, 5)
+
+    def scaling(self, night: Tensor) -> tuple[Tensor, Tensor]:
+        return by_quartiles(night, night[:, ::THINNING])
+
+    def forward(self, epochs: Tensor) -> Tensor:
+        x, skips = epochs.flatten(1).unsqueeze(1), []
+        for down, pool in zip(self.down, self.pools, strict=True):
+            skips.append(down(x))
+            x = pool(skips[-1])
+        x = self.bottom(x)
+        for up in self.up:
+            x = up(x, skips.pop())
+        dense = F.pad(self.dense(x), (0, epochs.shape[1] * epochs.shape[2] - x.shape[2]))
+        return self.classify(dense.unflatten(2, epochs.shape[1:]).mean(3).mT)
+
+    def stream(self) -> Callable[[Signal], Probabilities]:
+        recent: deque[Signal] = deque(maxlen=self.window)
+        thinned: deque[Signal] = deque(maxlen=2880)  # a day
+
+        def stage(epoch: Signal) -> Probabilities:
+            recent.extend([epoch] * (1 if recent else self.window))
+            thinned.append(epoch[::THINNING].copy())
+            with self._evaluating(np.stack(recent)) as window:
+                centre, gain = by_quartiles(window, window.new_tensor(np.stack(thinned)))
+                return self(((window - centre) * gain)[None])[0, -1].softmax(0).cpu().numpy()
+
+        return stage
+
+
+def twice(inputs: int, width: int, *, dilation: int = 1) -> nn.Module:
+    return nn.Sequential(
+        *(Conv(inputs, width, 5, dilation=dilation), nn.ReLU(), BatchNorm(width)),
+        *(Conv(width, width, 5, dilation=dilation), nn.ReLU(), BatchNorm(width)),
+    )
+
+
+class Up(nn.Module):
+    def __init__(self, width: int, pool: int) -> None:
+        super().__init__()
+        self.widen = nn.Sequential(UpConv(2 * width, width, pool), nn.ReLU(), BatchNorm(width))
+        self.merge = twice(2 * width, width)
+
+    def forward(self, x: Tensor, skip: Tensor) -> Tensor:
+        x = self.widen(x)
+        return self.merge(join(skip[..., : x.shape[2]], x, dim=1))
