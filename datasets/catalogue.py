@@ -85,7 +85,8 @@ def load(
         log.warning(warning)
     if (more := len(loaded.warnings) - MOST_WARNINGS) > 0:
         log.warning(f"{more} more about the data: `bench inspect` lists them all.")
-    return replace(loaded, name=name)
+    given = {key: str(value) for key, value in vars(options).items() if value and key != "wake"}
+    return replace(loaded, name=name, arguments=given)
 
 
 def _minutes(wake: int | str | None) -> Wake | None:

@@ -27,6 +27,7 @@ class Dataset:
 
     `wake` is the minutes of wake kept on each side of sleep, `folds` the default number of folds,
     `missing` the nights that an incomplete copy lacks, and `published` the literature's counts.
+    `arguments` are the options that `load` needs to find the same nights again.
     """
 
     name: str
@@ -34,10 +35,12 @@ class Dataset:
     channel: str
     folds: int
     wake: Wake = "all"
+    default_wake: Wake = "all"
     simulated: bool = False
     missing: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     published: Mapping[str, int] = field(default_factory=dict)
+    arguments: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_nights(

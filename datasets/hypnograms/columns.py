@@ -1,0 +1,71 @@
+"""Which column of a table holds what."""
+
+import re
+
+import pandas as pd
+
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.hypnograms.events import NoStagesError
+from hypnobench.datasets.hypnograms.labels import code_of, named_stage
+from hypnobench.datasets.night import UNSCORED
+from hypnobench.datasets.text import Table, words
+
+UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "h": 3600, "hours": 3600} | dict.fromkeys(
+    ("min", "mins", "minutes"), 60
+)
+UNIT = re.compile(rf" (in )?({'|'.join(UNITS)}|s|secs?|seconds?|(hh|h) mm ss( \w+)?)$")
+# Titles, as `words` gives them and without a unit. Within a role, the first found is used.
+ROLES = {
+    "onset": r"(epoch )?(onset|start|begin) ?(time)?|(heure de )?debut|beginn|(start|anfangs)zeit",
+    "time": r"(clock |date ?|elapsed )?time( ?stamp)?|clock|elapsed|t|sec(ond)?s?|heure|(uhr)?zeit",
+    "date": r"(start )?date|datum",
+    "duration": r"(epoch )?(duration|length)|dur|duree|dauer",
+    "end": r"(end|stop) ?(time)?|(heure de )?fin|ende|endzeit",
+    "epoch": r"(epoch|epoche|epoque)s?( (no|nr|number|index|id))?",
+    "event": r"event( type| name)?|evenement|ereignis",
+    "stage": r"(\w+ )?(sleep|schlaf)?(stages?|staging|stade|stadium|hypno|hypnogram)( \w+)?",
+    "label": r"labels?|description|annotation|trial type|value|score|state|class|"
+    r"(y )?(true|truth|pred|predicted|prediction)|y",
+}
+TIMES = ("onset", "time", "date", "duration", "end", "epoch")
+
+
+def role_of(title: str) -> str | None:
+    if title.endswith(":") or (title.startswith("# ") and len(title.split()) > 2):
+        return None  # `Time:` labels a value above the table
+    name = UNIT.sub("", words(title))
+    return next((role for role, pattern in ROLES.items() if re.fullmatch(pattern, name)), None)
+
+
+def unit_seconds(title: str) -> float:
+    unit = UNIT.search(words(title))
+    return UNITS.get(unit[2], 1) if unit else 1
+
+
+def stage_column(table: Table, sample: pd.DataFrame, wanted: str | None) -> int:
+    titles = table.titles
+    roles = [role_of(title) for title in titles]
+    if wanted is not None:
+        for column, title in enumerate(titles):
+            if words(title) == words(wanted):
+                return column
+    others = [column for column, role in enumerate(roles) if role not in TIMES]
+    values = {column: list(sample[column].unique()[:500]) for column in others}
+    named = [c for c in others if any(named_stage(v) not in (None, UNSCORED) for v in values[c])]
+    coded = [c for c in others if any(map(code_of, values[c]))]
+    titled = [c for c in others if roles[c] == "stage" and c in named + coded]
+    candidates = (
+        # RemLogic repeats the current stage beside every event, so its events are the truth.
+        [column for column in named if roles[column] == "event"]
+        or titled
+        or named
+        or [column for column in others if roles[column] == "stage"]
+        or [column for column in others if roles[column]]
+        or [column for column in others if titles[column]]
+    )
+    if len(candidates) == 1 and (wanted is None or roles[candidates[0]]):
+        return candidates[0]
+    cause = f"no column {wanted!r}" if wanted else "no single column of stages"
+    choices = ", ".join(titles[column] for column in candidates or range(len(titles)))
+    error = InputError if named or titled else NoStagesError
+    raise error(f"{table.path} has {cause}. Give --stage-column one of: {choices}.")

@@ -1,0 +1,165 @@
+"""Stages in time, and how to lay them beside a recording or another hypnogram."""
+
+import logging
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hypnobench.datasets.clock import DAY, MOST_DAYS, Start, since_midnight
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import UNSCORED, Stages
+
+log = logging.getLogger(__name__)
+
+Seconds = NDArray[np.float64]
+Timing = Literal["position", "seconds", "clock"]
+# Times that differ by no more than this are the same: many files give only whole seconds.
+SLACK = 1.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hypnogram:
+    """A stage and an onset for each epoch, in the file's order.
+
+    Onsets are seconds from `start`, or from the start of the recording if that is None.
+    `timing` is how the file told them.
+    """
+
+    source: str
+    stages: Stages
+    onsets: Seconds
+    epoch_seconds: int
+    timing: Timing
+    start: Start = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def end(self) -> float:
+        return float(self.onsets.max()) + self.epoch_seconds
+
+    def ordered(self) -> Self:
+        """In time order with each epoch once. Two stages for one moment are refused."""
+        if (np.diff(self.onsets) >= self.epoch_seconds - SLACK).all():
+            return self
+        scored = self._rows(np.flatnonzero(self.stages != UNSCORED))
+        steps = np.diff(scored.onsets)
+        repeated = (steps < SLACK) & (np.diff(scored.stages) == 0)
+        # A scorer may restart the epochs after a pause, which shortens the one before.
+        clashes = (steps < self.epoch_seconds / 2) & ~repeated
+        overlaps = (steps < self.epoch_seconds - SLACK) & ~repeated
+        if clashes.any() or overlaps.sum() > max(len(steps) / 10, 1):
+            raise InputError(
+                f"{self.source}: stages overlap at {scored.onsets[np.argmax(overlaps) + 1]:g} s. "
+                "Keep one scoring of one night in a file, with onsets as plain seconds."
+            )
+        scored = scored._rows(np.flatnonzero(np.r_[True, ~repeated][: len(scored.onsets)]))
+        blank = np.unique(self.onsets[self.stages == UNSCORED])
+        for edge in (SLACK, self.epoch_seconds - SLACK):
+            blank = blank[scored._at(blank + edge) == UNSCORED]
+        stages = np.r_[scored.stages, np.full(len(blank), UNSCORED)].astype(np.int8)
+        merged = replace(self, onsets=np.r_[scored.onsets, blank], stages=stages)
+        return merged._rows(np.arange(len(stages)))
+
+    def at(self, times: Seconds) -> Stages:
+        """The stage at each time, and unscored where there is none."""
+        return self.ordered()._at(times)
+
+    def placed(self, start: Start, seconds: float, other: str) -> Self:
+        """With onsets counted from the start of `other`, which lasts `seconds`."""
+        shift, doubt = self._shift(start, seconds, other)
+        if self._overlap(shift, seconds) <= 0:
+            raise InputError(
+                f"{self.source} and {other} have no time in common: the stages begin "
+                f"{self.onsets.min() + shift:g} s after the start ({start or 'unknown'}), and it "
+                f"lasts {seconds:g} s. Check that they belong together, and their dates and times."
+            )
+        warnings = (*self.warnings, f"{self.source}: {doubt}") if doubt else self.warnings
+        return replace(self, onsets=self.onsets + shift, start=start, warnings=warnings)
+
+    def _shift(self, start: Start, seconds: float, other: str) -> tuple[float, str | None]:
+        if self.start is None:
+            return 0, None
+        if start is None:
+            return self._shift_without_start(seconds, other)
+        if isinstance(self.start, datetime) and isinstance(start, datetime):
+            return (self.start - start).total_seconds(), None
+        same_day = since_midnight(self.start) - since_midnight(start)
+        shifts = sorted((same_day + day * DAY for day in range(-1, MOST_DAYS + 1)), key=abs)
+        best = max(shifts, key=lambda shift: round(self._overlap(shift, seconds)))
+        if self.start == time() and abs(best) > SLACK:
+            if self._fits(best, seconds):
+                raise InputError(
+                    f"{self.source} begins at 00:00:00, which may be midnight or the start of "
+                    f"{other} ({start}). Add the date, or give onsets in seconds."
+                )
+            return 0, "Its times begin at 00:00:00, and are read as time since the start."
+        if sum(self._fits(shift, seconds) for shift in shifts) > 1:
+            return best, f"With no date in common, it is laid on the first day of {other}."
+        return best, None
+
+    def _shift_without_start(self, seconds: float, other: str) -> tuple[float, str | None]:
+        if self.start == time():
+            return 0, None
+        if self.timing != "clock" or abs(self.end - seconds) < self.epoch_seconds:
+            return 0, f"{other} has no start time, so the two are taken to start together."
+        if isinstance(self.start, time) and self._fits(since_midnight(self.start), seconds):
+            return since_midnight(self.start), "Its times are read as time since the start."
+        raise InputError(
+            f"{self.source} gives clock times, but {other} has no start time to count from "
+            "(is it anonymised?). Give the onsets as seconds from the start."
+        )
+
+    def _overlap(self, shift: float, seconds: float) -> float:
+        return min(self.end + shift, seconds) - max(float(self.onsets.min()) + shift, 0)
+
+    def _fits(self, shift: float, seconds: float) -> bool:
+        return self._overlap(shift, seconds) > self.end - self.onsets.min() - self.epoch_seconds
+
+    def _rows(self, rows: NDArray[np.intp]) -> Self:
+        rows = rows[np.argsort(self.onsets[rows], kind="stable")]
+        return replace(self, onsets=self.onsets[rows], stages=self.stages[rows])
+
+    def _at(self, times: Seconds) -> Stages:
+        rows = np.searchsorted(self.onsets, times, side="right")
+        ends = np.r_[-np.inf, self.onsets + self.epoch_seconds]
+        stages = np.r_[UNSCORED, self.stages]
+        return np.where(times < ends[rows], stages[rows], UNSCORED).astype(np.int8)
+
+
+def align(truth: Hypnogram, predicted: Hypnogram) -> tuple[Stages, Stages]:
+    """The stages of both for each of `truth`'s epochs, matched by time."""
+    if truth.timing == predicted.timing == "position" and len(truth.stages) != len(
+        predicted.stages
+    ):
+        raise InputError(
+            f"{truth.source} has {len(truth.stages):,} epochs and {predicted.source} has "
+            f"{len(predicted.stages):,}. With no onsets to match them by, they must be as long."
+        )
+    known = len(predicted.warnings)
+    if truth.start is not None and predicted.start is not None:
+        predicted = predicted.placed(truth.start, truth.end, truth.source)
+    elif "clock" in (truth.timing, predicted.timing):
+        log.warning("Only one file has clock times, so the two are taken to start together.")
+    for warning in predicted.warnings[known:]:
+        log.warning(warning)
+    # Row for row, which also serves pooled files, whose onsets start again with each night.
+    if np.array_equal(truth.onsets, predicted.onsets):
+        return truth.stages, predicted.stages
+
+    truth, predicted = truth.ordered(), predicted.ordered()
+    for one, other in ((truth, predicted), (predicted, truth)):
+        middles = one.onsets[one.stages != UNSCORED] + one.epoch_seconds / 2
+        covered = replace(other, stages=np.zeros_like(other.stages)).at(middles) != UNSCORED
+        if len(covered) and not covered.any():
+            raise InputError(
+                f"{one.source} and {other.source} have no time in common. Check their onsets."
+            )
+        if alone := int((~covered).sum()):
+            log.warning(f"{one.source}: {alone:,} epochs are not in {other.source}; left out.")
+    phase = (predicted.onsets[0] - truth.onsets[0] + SLACK) % truth.epoch_seconds
+    if predicted.epoch_seconds != truth.epoch_seconds or phase > 2 * SLACK:
+        log.warning(f"The epochs do not line up. Each of {truth.source} is compared at its middle.")
+    return truth.stages, predicted.at(truth.onsets + truth.epoch_seconds / 2)

@@ -1,0 +1,129 @@
+"""Columns of seconds, clock times and dates. Each is text, indexed by line number."""
+
+import re
+import warnings
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hypnobench.datasets.clock import DAY, Start, since_midnight, without_placeholder
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.hypnograms.hypnogram import Seconds
+
+CLOCK = re.compile(
+    r"(?P<date>.*?)[\sT,]*(?<![\d:])(?P<hour>\d{1,3})"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|\.(?P<m>\d\d)\.(?P<s>\d\d))"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>Z|UTC|[+-]\d\d:?\d\d)?",
+    re.IGNORECASE,
+)
+BLANK = ("", "n/a", "na", "nan", "-")
+
+
+def is_clock(cell: str) -> bool:
+    return len(cell) < 80 and CLOCK.fullmatch(cell) is not None
+
+
+def read_seconds(path: Path, cells: pd.Series, *, blank: float | None = None) -> Seconds:
+    """Numbers with either decimal mark, or h:mm:ss. An empty cell is `blank`, if that is given."""
+    with suppress(ValueError):
+        if np.isfinite(numbers := cells.to_numpy().astype(float)).all():
+            return numbers
+    values = {cell: blank if cell.lower() in BLANK else _number(cell) for cell in cells.unique()}
+    for cell, value in values.items():
+        if value is None:
+            raise _error(path, cells, cell, "a number of seconds")
+    return cells.map(values).to_numpy(float)
+
+
+def read_clock(path: Path, cells: pd.Series) -> tuple[Seconds, Start]:
+    """Seconds since the first row, and when that was."""
+    seconds, zones, dates = np.zeros(len(cells)), np.zeros(len(cells)), []
+    for row, cell in enumerate(cells):
+        match = CLOCK.fullmatch(cell[:80])
+        if not match or (clock := _time_of_day(match)) is None:
+            raise _error(path, cells, cell, "a time like 23:41:30")
+        seconds[row], zones[row] = clock, _zone(match["zone"])
+        dates.append(match["date"])
+    clock_start = datetime.min + timedelta(seconds=seconds[0])
+    seconds -= zones  # so that a change to summer time is no jump
+    if not any(dates):
+        steps = np.diff(seconds, prepend=seconds[0])
+        # Events are listed a little out of order, also across midnight.
+        steps += DAY * ((steps < -DAY / 2).astype(int) - (steps > DAY - 1800))
+        for row in np.flatnonzero(steps < -1800)[:1]:
+            raise InputError(
+                f"{path}, line {cells.index[row]}: the time goes back to {cells.iloc[row]}. "
+                "Put the rows in order, with a 24-hour clock or with AM and PM."
+            )
+        return np.cumsum(steps), clock_start.time()
+
+    # 01/02 followed by 02/02 puts the day first: the right order gives the shortest recording.
+    readings = [days for dayfirst in (True, False) if (days := _days(dates, dayfirst))]
+    if not readings:
+        bad = next((row for row, date in enumerate(dates) if not _days([date], True)), 0)
+        raise _error(path, cells, cells.iloc[bad], "a date and time like 2024-01-31 23:41:30")
+    spans = [max(days) - min(days) for days in readings]
+    firsts = {days[0] for days, span in zip(readings, spans, strict=True) if span == min(spans)}
+    days = readings[spans.index(min(spans))]
+    seconds += DAY * (np.array(days) - days[0])
+    moment = datetime.combine(datetime.fromordinal(days[0]), clock_start.time())
+    start = without_placeholder(moment) if len(firsts) == 1 else None
+    return seconds - seconds[0], start or moment.time()
+
+
+def read_spans(path: Path, starts: pd.Series, ends: pd.Series) -> Seconds:
+    """The seconds from each clock time to its end."""
+    (since, first), (until, last) = read_clock(path, starts), read_clock(path, ends)
+    assert first is not None and last is not None
+    return (until + since_midnight(last) - since - since_midnight(first)) % DAY
+
+
+def _number(cell: str) -> float | None:
+    if re.fullmatch(r"\d+:\d\d:\d\d([.,]\d+)?", cell):
+        hours, minutes, seconds = map(float, cell.replace(",", ".").split(":"))
+        return hours * 3600 + minutes * 60 + seconds
+    digits = re.sub(r"[\s']|s$", "", cell).replace("\N{MINUS SIGN}", "-")
+    if "," in digits and "." in digits:
+        digits = digits.replace(min(",.", key=digits.rindex), "")
+    try:
+        number = float(digits.replace(",", "."))
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None
+
+
+def _time_of_day(match: re.Match[str]) -> float | None:
+    hour, minute = int(match["hour"]), int(match["minute"] or match["m"])
+    second = float((match["second"] or match["s"] or "0").replace(",", "."))
+    if minute > 59 or second > 60 or (match["half"] and hour > 12):
+        return None
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    return hour * 3600 + minute * 60 + second
+
+
+def _zone(zone: str | None) -> int:
+    if not zone or zone[0] not in "+-":
+        return 0
+    return int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
+
+
+def _days(dates: list[str], dayfirst: bool) -> list[int] | None:
+    """Each date's day number, or None if one is no date."""
+    numbers = {}
+    for date in set(dates):
+        year_first = re.match(r"\d{4}", date)
+        with warnings.catch_warnings(action="ignore"):
+            day = pd.to_datetime(date, dayfirst=dayfirst and not year_first, errors="coerce")
+        if pd.isna(day):
+            return None
+        numbers[date] = day.toordinal()
+    return [numbers[date] for date in dates]
+
+
+def _error(path: Path, cells: pd.Series, cell: str, expected: str) -> InputError:
+    line = cells.index[cells == cell][0]
+    return InputError(f"{path}, line {line}: {cell[:40]!r} is not {expected}. Correct it.")

@@ -1,0 +1,147 @@
+"""A recording and its hypnogram to a night."""
+
+import hashlib
+import logging
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from hypnobench.datasets.cache import Prepared, cached, stamp
+from hypnobench.datasets.dataset import Wake, sleep_period
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds
+from hypnobench.datasets.hypnograms.reading import read_hypnogram
+from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages
+from hypnobench.datasets.signals.quality import review
+from hypnobench.datasets.signals.recording import Recording, files_of, read_recording
+from hypnobench.datasets.signals.resampling import resample
+
+log = logging.getLogger(__name__)
+
+
+def prepare(
+    path: Path, hypnogram: Hypnogram, *, id: str, subject: str, channel: str | None, wake: Wake
+) -> Prepared:
+    """A labelled night from the cache, made first if its files or settings have changed."""
+    # The hypnogram is keyed by what it says, so its sidecars and codes cannot be missed.
+    stages = hashlib.sha256(hypnogram.stages.tobytes() + hypnogram.onsets.tobytes()).hexdigest()
+    timing = [hypnogram.epoch_seconds, hypnogram.timing, str(hypnogram.start)]
+    stamps = [stamp(file) for file in files_of(path)]
+    key = [stamps, hypnogram.source, stages, timing, hypnogram.warnings, id, subject, channel, wake]
+    return cached(
+        key, lambda: labelled(read_recording(path, channel), hypnogram, id, subject, wake)
+    )
+
+
+def labelled(
+    recording: Recording, hypnogram: Hypnogram, id: str, subject: str, wake: Wake = "all"
+) -> Prepared:
+    """Cut each epoch at its own onset. One of 20 s is widened by 5 s on each side."""
+    hypnogram = hypnogram.ordered().placed(recording.start, recording.seconds, recording.source)
+    length = hypnogram.epoch_seconds
+    inside = _inside(hypnogram, recording)
+    if not inside.any():
+        raise InputError(f"{recording.source} holds no whole epoch of {hypnogram.source}.")
+    onsets, stages = _without_holes(hypnogram.onsets[inside], hypnogram.stages[inside], length)
+    notes = _differences(hypnogram, recording, len(onsets) - int(inside.sum()))
+    stages = _outside_gaps(stages, onsets, length, recording)
+    if (stages == UNSCORED).all():
+        notes.append("None of its epochs is scored.")
+    kept = sleep_period(stages, wake, length)
+    night = _night(
+        recording, onsets[kept] - (EPOCH_SECONDS - length) / 2, stages[kept], id, subject
+    )
+    notes = [*recording.warnings, *notes, *review(night.signal)]
+    return Prepared(night, [*hypnogram.warnings, *(f"{recording.source}: {n}" for n in notes)])
+
+
+def read_night(
+    path: Path | str,
+    *,
+    channel: str | None = None,
+    rate: float | None = None,
+    hypnogram: Path | str | None = None,
+    stage_codes: str | None = None,
+    stage_column: str | None = None,
+) -> Night:
+    """A recording's whole epochs from its first second on, unscored without a hypnogram."""
+    path = Path(path)
+    if not path.is_file():
+        cause = "is a folder" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {cause}. Give a recording.")
+    recording = read_recording(path, channel)
+    onsets = np.arange((recording.seconds + 1e-3) // EPOCH_SECONDS) * EPOCH_SECONDS
+    if not len(onsets):
+        raise InputError(f"{path} lasts {recording.seconds:g} s, less than one epoch of 30 s.")
+    stages = np.full(len(onsets), UNSCORED, np.int8)
+    notes = list(recording.warnings)
+    if hypnogram is not None:
+        scored = read_hypnogram(hypnogram, stage_codes=stage_codes, stage_column=stage_column)
+        scored = scored.ordered().placed(recording.start, recording.seconds, str(path))
+        stages = scored.at(onsets + EPOCH_SECONDS / 2)
+        stages = _outside_gaps(stages, onsets, EPOCH_SECONDS, recording)
+        notes += [*scored.warnings, *_differences(scored, recording)]
+    night = _night(recording, onsets, stages, path.stem, path.stem)
+    for note in notes + review(night.signal):
+        log.warning(f"{path}: {note}")
+    rate = rate or round(night.rate)
+    return replace(night, rate=rate, signal=resample(night.signal, rate))
+
+
+def _night(recording: Recording, onsets: Seconds, stages: Stages, id: str, subject: str) -> Night:
+    start = recording.start
+    return Night(
+        id=id,
+        subject=subject,
+        channel=recording.channel,
+        rate=recording.rate,
+        start=start + timedelta(seconds=onsets[0]) if isinstance(start, datetime) else None,
+        signal=recording.cut(onsets),
+        stages=stages,
+    )
+
+
+def _inside(hypnogram: Hypnogram, recording: Recording) -> np.ndarray:
+    ends = hypnogram.onsets + hypnogram.epoch_seconds
+    return (hypnogram.onsets > -SLACK) & (ends < recording.seconds + SLACK)
+
+
+def _without_holes(onsets: Seconds, stages: Stages, length: int) -> tuple[Seconds, Stages]:
+    """Put unscored epochs where the hypnogram skips some, so that the time axis stays true."""
+    counts = np.r_[np.maximum(np.round(np.diff(onsets) / length), 1), 1].astype(int)
+    rows = np.repeat(np.arange(len(onsets)), counts)
+    within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return onsets[rows] + within * length, np.where(within, UNSCORED, stages[rows]).astype(np.int8)
+
+
+def _outside_gaps(stages: Stages, onsets: Seconds, length: int, recording: Recording) -> Stages:
+    stages = stages.copy()
+    for since, until in recording.gaps:
+        stages[(onsets < until - 1e-3) & (onsets + length > since + 1e-3)] = UNSCORED
+    return stages
+
+
+def _differences(hypnogram: Hypnogram, recording: Recording, holes: int = 0) -> list[str]:
+    """How the stages and the signal fail to cover each other."""
+    outside = hypnogram.onsets[(hypnogram.stages != UNSCORED) & ~_inside(hypnogram, recording)]
+    length = hypnogram.epoch_seconds
+    late, early = hypnogram.onsets[0], recording.seconds - hypnogram.end
+    notes = []
+    if before := int((outside < 0).sum()):
+        notes.append(f"{before:,} scored epoch(s) come before the signal and are left out.")
+    if after := int((outside >= 0).sum()):
+        notes.append(f"{after:,} scored epoch(s) outrun the signal and are left out.")
+    if late > EPOCH_SECONDS - 0.01:
+        notes.append(f"The stages start {late:,.0f} s after the signal.")
+    if early > EPOCH_SECONDS - 0.01:
+        notes.append(f"The stages stop {early:,.0f} s before the signal.")
+    if holes:
+        notes.append(f"The hypnogram skips {holes:,} epoch(s), which stay unscored.")
+    if (
+        hypnogram.timing == "clock"
+        and (np.abs(np.diff(hypnogram.onsets) - length - 3600) < 1).any()
+    ):
+        notes.append("The clock jumps an hour. If summer time began, give onsets in seconds.")
+    return notes

@@ -1,0 +1,191 @@
+"""One channel of a recording, in microvolts, from any format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from hypnobench.datasets.clock import MOST_DAYS, MOST_SECONDS, Start, without_placeholder
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import Signal, epoch_samples
+from hypnobench.datasets.signals.channels import choose, microvolts_per, reference, short
+from hypnobench.datasets.signals.edf import Channel, Edf, open_edf
+from hypnobench.datasets.signals.quality import cleaned
+
+EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+MNE_SUFFIXES = (".fif", ".fif.gz", ".vhdr", ".set")
+LEAST_RATE, LEAST_USEFUL_RATE, MOST_RATE = 1, 50, 100_000
+MOST_SAMPLES = 2_000_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """Samples on an even time axis. `gaps` are the (from, to) seconds when nothing was recorded."""
+
+    source: str
+    channel: str
+    samples: NDArray[np.float32]
+    rate: float
+    start: Start = None
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        _check_size(self.source, len(self.samples), self.rate)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
+    def cut(self, onsets: NDArray[np.float64]) -> Signal:
+        """The 30 s from each of the rising onsets, mirrored where they pass an end."""
+        length = epoch_samples(self.rate)
+        firsts = np.round(onsets * self.rate).astype(np.int64)
+        before, after = max(-firsts[0], 0), max(firsts[-1] + length - len(self.samples), 0)
+        samples = self.samples
+        if before or after:
+            samples = np.pad(samples, (before, after), "reflect")
+        return cleaned(sliding_window_view(samples, length)[firsts + before])
+
+
+def read_recording(path: Path, channel: str | None) -> Recording:
+    if read_by_mne(path):
+        with _blaming(path):
+            return from_raw(open_raw(path), channel, str(path))
+    edf = open_edf(path)
+    if not edf.signals:
+        raise InputError(f"{path} holds annotations and no signal. Give the recording instead.")
+    picks = choose(path, [signal.label for signal in edf.signals], channel)
+    return _derived([_from_edf(edf, edf.signals[pick]) for pick in picks])
+
+
+def read_by_mne(path: Path) -> bool:
+    return path.name.lower().endswith(MNE_SUFFIXES)
+
+
+def open_raw(path: Path) -> Any:
+    import mne
+
+    with _blaming(path):
+        return mne.io.read_raw(path, verbose="error")
+
+
+def files_of(path: Path) -> list[Path]:
+    """Every file that holds a part of the recording: some formats keep the samples apart."""
+    return [path, *map(Path, open_raw(path).filenames)] if read_by_mne(path) else [path]
+
+
+def from_raw(raw: Any, channel: str | None, source: str) -> Recording:
+    """From an MNE `Raw`, which holds volts."""
+    rate, kinds = float(raw.info["sfreq"]), raw.get_channel_types()
+    _check_size(source, raw.n_times, rate)
+    if channel is None and kinds.count("eeg") == 1:
+        picks: tuple[int, ...] = (kinds.index("eeg"),)
+    else:
+        picks = choose(source, raw.ch_names, channel)
+    start = raw.info["meas_date"]
+    if start and without_placeholder(start):
+        start += timedelta(seconds=raw.first_time)
+    return _derived(
+        [
+            Recording(
+                source=source,
+                channel=raw.ch_names[pick],
+                samples=(raw.get_data([pick], verbose="error")[0] * 1e6).astype(np.float32),
+                rate=rate,
+                start=start and without_placeholder(start),
+            )
+            for pick in picks
+        ]
+    )
+
+
+def _from_edf(edf: Edf, channel: Channel) -> Recording:
+    rate = channel.samples / edf.record_seconds
+    onsets = edf.record_onsets - edf.record_onsets[0]
+    firsts = np.round(onsets * rate).astype(np.int64)
+    _check_size(edf.path, int(firsts[-1]) + channel.samples, rate)
+    records, warnings = edf.physical(channel), list(edf.warnings)
+    if (scale := microvolts_per(channel.unit)) is None:
+        warnings.append(f"{channel.label} has the unit {channel.unit!r}, which is taken as uV.")
+    elif scale != 1:
+        records *= np.float32(scale)
+    if rate < LEAST_USEFUL_RATE:
+        warnings.append(f"{channel.label} has only {rate:g} samples a second. Is it EEG?")
+
+    samples, gaps = records.ravel(), []
+    # Rounded time stamps jitter by a sample, which is no gap.
+    breaks = np.flatnonzero(np.diff(firsts) > channel.samples + 1) + 1
+    if len(breaks):
+        samples = np.full(firsts[-1] + channel.samples + len(records), np.nan, np.float32)
+        for first, part in zip(firsts[[0, *breaks]], np.split(records, breaks), strict=True):
+            end = first + part.size
+            samples[first:end] = part.ravel()
+        samples = samples[:end]
+        gaps = [(onsets[index - 1] + edf.record_seconds, onsets[index]) for index in breaks]
+        lost = sum(until - since for since, until in gaps)
+        warnings.append(f"{len(gaps)} gap(s) in the recording, {lost:g} s in all, stay unscored.")
+    return Recording(
+        source=str(edf.path),
+        channel=channel.label,
+        samples=samples,
+        rate=rate,
+        start=edf.start(after=edf.record_onsets[0]),
+        gaps=gaps,
+        warnings=warnings,
+    )
+
+
+def _derived(channels: list[Recording]) -> Recording:
+    """One channel as it is, or the first of two less the second."""
+    first, second = channels[0], channels[-1]
+    if first is second:
+        return replace(first, channel=short(first.channel))
+    other = second.samples
+    if second.rate != first.rate:
+        from scipy.signal import resample_poly
+
+        up, down = Fraction(first.rate / second.rate).limit_denominator(10**6).as_integer_ratio()
+        other = resample_poly(other, up, down, padtype="edge").astype(np.float32)
+    warnings = list(dict.fromkeys(first.warnings + second.warnings))
+    if len({reference(first.channel), reference(second.channel)} - {None}) > 1:
+        warnings.append(f"{first.channel} and {second.channel} have different references.")
+    length = min(len(first.samples), len(other))
+    return replace(
+        first,
+        channel=f"{short(first.channel)}-{short(second.channel)}",
+        samples=first.samples[:length] - other[:length],
+        warnings=warnings,
+    )
+
+
+def _check_size(source: object, samples: int, rate: float) -> None:
+    if not LEAST_RATE <= rate <= MOST_RATE:
+        raise InputError(
+            f"{source}: a rate of {rate:g} Hz is outside the limits of {LEAST_RATE} to "
+            f"{MOST_RATE:,} Hz. Check the channel and the header."
+        )
+    if samples > min(MOST_SECONDS * rate, MOST_SAMPLES):
+        raise InputError(
+            f"{source}: {samples:,} samples at {rate:g} Hz are over the limit of {MOST_DAYS} days "
+            f"or {MOST_SAMPLES:,} samples. Split the recording."
+        )
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """MNE's readers fail on a bad file with errors of every type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{path} cannot be read ({cause}). Export or copy it again.") from error
