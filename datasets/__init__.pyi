@@ -6,10 +6,12 @@ from .catalogue import register as register
 from .corpora.pairing import find_recordings as find_recordings
 from .corpora.simulated import simulate_night as simulate_night
 from .dataset import Dataset as Dataset
+from .downloads.physionet import download as download
 from .errors import InputError as InputError
 from .hypnograms.hypnogram import Hypnogram as Hypnogram
 from .hypnograms.hypnogram import align as align
 from .hypnograms.reading import read_hypnogram as read_hypnogram
+from .inspection import inspect as inspect
 from .night import STAGES as STAGES
 from .night import UNSCORED as UNSCORED
 from .night import Night as Night

@@ -67,8 +67,12 @@ def load(
     wake: int | str | None = None,
     stage_codes: str | None = None,
     stage_column: str | None = None,
+    verbose: bool = False,
 ) -> Dataset:
-    """Prepare a dataset, or find it in the cache. `data` alone means a folder of your own."""
+    """Prepare a dataset, or find it in the cache. `data` alone means a folder of your own.
+
+    The first few warnings are logged, or all of them if `verbose`.
+    """
     name = dataset or ("simulated" if data is None else "folder")
     options = Options(
         data=None if data is None else Path(data).expanduser(),
@@ -81,9 +85,10 @@ def load(
     loaded = found if isinstance(found, Dataset) else Dataset.from_nights(found, name=name)
     if options.wake is not None and loaded.wake == "all":
         loaded = loaded.trimmed(options.wake)
-    for warning in loaded.warnings[:MOST_WARNINGS]:
+    shown = loaded.warnings if verbose else loaded.warnings[:MOST_WARNINGS]
+    for warning in shown:
         log.warning(warning)
-    if (more := len(loaded.warnings) - MOST_WARNINGS) > 0:
+    if more := len(loaded.warnings) - len(shown):
         log.warning(f"{more} more about the data: `bench inspect` lists them all.")
     given = {key: str(value) for key, value in vars(options).items() if value and key != "wake"}
     return replace(loaded, name=name, arguments=given)

@@ -1,1 +1,40 @@
-COMMANDS = ()
+"""bench inspect and bench download."""
+
+from json import dumps
+from pathlib import Path
+
+from hypnobench import datasets
+from hypnobench.benchmark.cli.options import Data
+
+
+def inspect(*, source: Data | None = None, json: bool = False) -> None:
+    """Check a dataset before training: its counts beside the published ones, and every warning.
+
+    Parameters
+    ----------
+    json
+        Print JSON.
+    """
+    from hypnobench.datasets.inspection import describe, summary
+
+    dataset = datasets.load(**vars(source or Data()), verbose=True)
+    print(dumps(summary(dataset), indent=2) if json else describe(dataset))
+
+
+def download(dataset: str, /, *, data: Path | None = None, mirror: list[str] | None = None) -> None:
+    """Fetch Sleep-EDF from PhysioNet, or go on with an interrupted download.
+
+    Parameters
+    ----------
+    dataset
+        sleep-edf-13 (2.0 GB) or sleep-edf-18 (7.6 GB).
+    data
+        The folder to fill, in place of your user data folder.
+    mirror
+        An address to use in place of PhysioNet's. Repeat it to give a fallback.
+    """
+    folder = datasets.download(dataset, data=data, mirrors=mirror)
+    print(f"{dataset} is complete and verified in {folder}")
+
+
+COMMANDS = (inspect, download)

@@ -51,15 +51,19 @@ def find_hypnograms(folder: Path, recordings: Iterable[Path]) -> list[Path]:
     return [file for file in files if file.suffix.lower() in HYPNOGRAM_SUFFIXES]
 
 
-def pair(recordings: list[Path], hypnograms: list[Path]) -> dict[Path, list[Path]]:
+def pair(
+    recordings: list[Path], hypnograms: list[Path], wanted: list[Path]
+) -> dict[Path, list[Path]]:
     """Each hypnogram goes to the recording of its name whose path is most like its own."""
     namesakes = defaultdict(list)
     for recording in recordings:
         namesakes[night_name(recording)].append(recording)
-    pairs: dict[Path, list[Path]] = {recording: [] for recording in recordings}
+    pairs: dict[Path, list[Path]] = {recording: [] for recording in wanted}
     for hypnogram in hypnograms:
         likeness = {each: _likeness(each, hypnogram) for each in namesakes[night_name(hypnogram)]}
         closest = [each for each in likeness if likeness[each] == max(likeness.values())]
+        if not any(each in pairs for each in closest):
+            continue
         if len(closest) > 1 and closest[0].parent == hypnogram.parent:
             raise InputError(
                 f"{hypnogram} fits both {closest[0].name} and {closest[1].name}. "
@@ -98,8 +102,9 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _likeness(one: Path, other: Path) -> tuple[bool, int]:
-    return one.parent == other.parent, len(set(one.parent.parts) & set(other.parent.parts))
+def _likeness(one: Path, other: Path) -> tuple[bool, int, bool]:
+    shared = len(set(one.parent.parts) & set(other.parent.parts))
+    return one.parent == other.parent, shared, one.stem == other.stem
 
 
 def _is_prediction(path: Path) -> bool:

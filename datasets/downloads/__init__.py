@@ -1,0 +1,1 @@
+"""Fetching the corpora that are public."""

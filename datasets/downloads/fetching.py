@@ -1,0 +1,102 @@
+"""One file over HTTP: resumed, verified, and under its own name only once it is right."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from threading import Event
+
+import requests
+import urllib3
+
+from hypnobench.datasets.errors import InputError
+
+STALL_SECONDS = 30.0
+ATTEMPTS = 3
+PAUSE_SECONDS = 1.0
+MOST_BYTES = 200_000_000  # Sleep-EDF's largest file has a quarter of this
+INTERRUPTIONS = (requests.RequestException, urllib3.exceptions.HTTPError)
+
+
+class RefusedError(Exception):
+    """This mirror does not have the file, so asking again is no use."""
+
+
+def is_intact(path: Path, checksum: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == checksum
+
+
+def fetch(
+    urls: Sequence[str],
+    target: Path,
+    checksum: str,
+    stop: Event,
+    report: Callable[[float], None] = lambda share: None,
+) -> None:
+    """Try each address in turn, until `stop` is set. `report` is told the share that has come."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    part = target.with_name(f".{target.name}.part")
+    causes = {}
+    for url in urls:
+        failures = 0
+        while failures < ATTEMPTS and not stop.is_set():
+            had = _size(part)
+            try:
+                _receive(url, part, stop, report)
+                if is_intact(part, checksum):
+                    part.replace(target)
+                    return
+                if stop.is_set():
+                    break
+                part.unlink(missing_ok=True)
+                # Bytes from an earlier try may be the wrong ones, so ask once more for them all.
+                causes[url] = "the checksum is wrong"
+                failures += 1 if had else ATTEMPTS
+            except RefusedError as error:
+                causes[url] = str(error)
+                break
+            except INTERRUPTIONS as error:
+                causes[url] = _cause(error)
+                if _size(part) <= had:
+                    failures += 1
+                    stop.wait(PAUSE_SECONDS * (failures < ATTEMPTS))
+    raise InputError("; ".join(f"{url}: {cause}" for url, cause in causes.items()))
+
+
+def _receive(url: str, part: Path, stop: Event, report: Callable[[float], None]) -> None:
+    had = _size(part)
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={had}-"} if had else {})
+    with requests.get(url, headers=headers, stream=True, timeout=STALL_SECONDS) as response:
+        if response.status_code == 416 and had:  # nothing is left to send
+            return
+        if 400 <= response.status_code < 500 and response.status_code not in (408, 429):
+            raise RefusedError(f"HTTP {response.status_code}")
+        response.raise_for_status()
+        if "html" in response.headers.get("Content-Type", ""):
+            raise RefusedError("it sent a web page")
+        resumed = response.status_code == 206
+        total = had * resumed + (response.raw.length_remaining or MOST_BYTES)
+        with part.open("ab" if resumed else "wb") as file:
+            while not stop.is_set() and (chunk := response.raw.read1(1 << 18, decode_content=True)):
+                file.write(chunk)
+                report(file.tell() / total)
+                if file.tell() > MOST_BYTES:
+                    return
+
+
+def _size(part: Path) -> int:
+    return part.stat().st_size if part.exists() else 0
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, requests.HTTPError):
+        return f"HTTP {error.response.status_code}"
+    if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
+        return f"no answer for {STALL_SECONDS:g} s"
+    if isinstance(error, requests.TooManyRedirects):
+        return "it redirects without end"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "its certificate is not trusted"
+    return "the connection failed"
