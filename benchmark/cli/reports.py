@@ -1,7 +1,10 @@
 """Commands that read stored runs or label files."""
 
+from json import dumps
 from pathlib import Path
 from typing import Literal
+
+from hypnobench import benchmark
 
 RESULTS = Path("results/runs")
 
@@ -32,4 +35,85 @@ def table(
     print(text, end="")
 
 
-COMMANDS = (table,)
+def report(*, results: Path = RESULTS, out: Path = Path("results/report")) -> None:
+    """Write one HTML page of tables and figures, and each figure as PNG and PDF.
+
+    Parameters
+    ----------
+    results
+        The folder of runs. Its subfolders are searched too.
+    out
+        The folder to write report.html and figures/ to.
+    """
+    print(benchmark.report(results, out=out))
+
+
+def evaluate(
+    truth: Path,
+    predicted: Path,
+    /,
+    *,
+    stage_codes: str | None = None,
+    stage_column: str | None = None,
+    json: bool = False,
+) -> None:
+    """Score one hypnogram file against another.
+
+    Parameters
+    ----------
+    truth
+        The scorer's stages.
+    predicted
+        The stages to judge. Epochs are matched by time, where the files give times.
+    stage_codes
+        What whole-number stages mean: like 0=W,1=N1,2=N2,3=N3,4=REM, or a preset's name.
+    stage_column
+        The column that holds the stages.
+    json
+        Print JSON, with scores as fractions.
+    """
+    from hypnobench.benchmark.tables.agreement import format_scores
+
+    scores = benchmark.evaluate(
+        truth, predicted, stage_codes=stage_codes, stage_column=stage_column
+    )
+    print(dumps(scores) if json else format_scores(scores).rstrip())
+
+
+def explain(
+    run: Path | None = None,
+    /,
+    *,
+    model: str | None = None,
+    results: Path = RESULTS,
+    fold: int | None = None,
+    night: str | None = None,
+    data: Path | None = None,
+    out: Path = Path("results/explain"),
+) -> None:
+    """Draw what a run's model has learnt: filter activations, LSTM cells and attention.
+
+    Parameters
+    ----------
+    run
+        A run's folder. Without it, the newest run of --model is taken.
+    model
+        A model's name, or the file that defines it.
+    results
+        The folder in which to look for that model's runs.
+    fold
+        Whose weights and test nights to use. By default the first that has weights.
+    night
+        One test night, by its id.
+    data
+        The folder of recordings, if it has moved since the run.
+    out
+        The folder to write the figures to.
+    """
+    paths = benchmark.explain(
+        run, model=model, results=results, fold=fold, night=night, data=data, out=out
+    )
+    print(*paths, sep="\n")
+
+
+COMMANDS = (table, report, evaluate, explain)

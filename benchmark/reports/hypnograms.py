@@ -16,30 +16,31 @@ def epoch_edges(epochs: int) -> Floats:
     return np.arange(epochs + 1) * EPOCH_SECONDS / 3600
 
 
+def steps(values: ArrayLike) -> tuple[Floats, Floats]:
+    """The corners of a line that holds each value for one epoch. Far quicker than `Axes.stairs`."""
+    values = np.asarray(values, np.float64)
+    return np.repeat(epoch_edges(len(values)), 2)[1:-1], np.repeat(values, 2)
+
+
 def draw_hypnogram(axes: Axes, stages: ArrayLike, label: str = "Stage") -> None:
     """Wake at the top and N3 at the bottom, REM in bold, and unscored epochs as grey gaps."""
     stages = np.asarray(stages)
-    edges = epoch_edges(len(stages))
-    depth = np.where(stages == UNSCORED, np.nan, np.argsort(TOP_DOWN)[stages])
-    axes.stairs(depth, edges, baseline=None, color=INK, linewidth=0.8)
-    rem = np.where(stages == REM, depth, np.nan)
-    axes.stairs(rem, edges, baseline=None, color=STAGE_COLOURS[REM], linewidth=4)
-    bottom = len(STAGES) - 0.5
-    gaps = np.where(stages == UNSCORED, -0.5, bottom)
-    axes.stairs(gaps, edges, baseline=bottom, fill=True, color="#E4E4E4", linewidth=0, zorder=0)
+    hours, depth = steps(np.where(stages == UNSCORED, np.nan, np.argsort(TOP_DOWN)[stages]))
+    axes.plot(hours, depth, color=INK, linewidth=0.8)
+    rem = np.where(depth == TOP_DOWN.index(REM), depth, np.nan)
+    axes.plot(hours, rem, color=STAGE_COLOURS[REM], linewidth=4, solid_capstyle="butt")
+    top, bottom = -0.5, len(STAGES) - 0.5
+    axes.fill_between(hours, top, bottom, np.isnan(depth).tolist(), color="#E4E4E4", linewidth=0)
     axes.set_yticks(range(len(STAGES)), [STAGES[stage] for stage in TOP_DOWN])
-    axes.set(xlim=(0, edges[-1]), ylim=(bottom, -0.5), ylabel=label)
+    axes.set(xlim=(0, hours[-1]), ylim=(bottom, top), ylabel=label)
 
 
 def draw_probabilities(axes: Axes, probabilities: ArrayLike) -> None:
     """(epochs, 5), stacked in the hypnogram's order. Rows of NaN stay blank."""
     shares = np.nan_to_num(np.asarray(probabilities, np.float64))
-    edges = epoch_edges(len(shares))
-    top = shares.sum(axis=1)
-    for stage in TOP_DOWN:
-        base = top - shares[:, stage]
-        look = {"color": STAGE_COLOURS[stage], "linewidth": 0, "label": STAGES[stage]}
-        axes.stairs(top, edges, baseline=base, fill=True, **look)
-        top = base
-    axes.set(xlim=(0, edges[-1]), ylim=(0, 1), ylabel="Probability")
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
+    # Each area is painted over the one before, so that no seams show between them.
+    for place, stage in enumerate(TOP_DOWN):
+        hours, top = steps(shares[:, TOP_DOWN[place:]].sum(axis=1))
+        axes.fill_between(hours, top, color=STAGE_COLOURS[stage], linewidth=0, label=STAGES[stage])
+    axes.set(xlim=(0, hours[-1]), ylim=(0, 1), ylabel="Probability")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1, labelspacing=0.2)

@@ -162,7 +162,7 @@ def _sleep_table(section: Section) -> Table:
     notes = [
         "The mean absolute error of a night and, below it, the mean of model minus scorer.",
         "In minutes: total sleep time (TST), sleep onset latency (SOL), wake after sleep onset "
-        "(WASO) and REM latency (REML). In points: efficiency (SE) and each stage's share of sleep.",
+        "(WASO) and REM latency (REML). In points: efficiency (SE) and the stages' shares.",
         "A night in which only one side has any sleep, or any REM, is left out of what needs it.",
     ]
     columns = ("Model", "TST", "SE", "SOL", "WASO", "REML", *STAGES[1:])

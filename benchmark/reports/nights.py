@@ -1,0 +1,38 @@
+"""A model's best, median and worst night, beside the scorer's."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hypnobench.benchmark.reports.hypnograms import draw_hypnogram, draw_probabilities
+from hypnobench.benchmark.reports.style import WIDTH
+from hypnobench.benchmark.runs.store import Run, StagedNight
+from hypnobench.benchmark.stats.metrics import confusion, kappa
+from hypnobench.benchmark.tables.markup import one_line
+
+
+def telling_nights(run: Run) -> dict[str, StagedNight]:
+    """By kappa. With fewer than three nights, each is given once."""
+    ranked = sorted((night for night in run.nights if np.isfinite(_kappa(night))), key=_kappa)
+    if len(ranked) < 2:
+        return {"Only": night for night in ranked}
+    median = {"Median": ranked[len(ranked) // 2]} if len(ranked) > 2 else {}
+    return {"Best": ranked[-1], **median, "Worst": ranked[0]}
+
+
+def hypnograms(run: Run) -> Figure | None:
+    if not (nights := telling_nights(run)):
+        return None
+    figure = Figure((WIDTH, 0.5 + 3.3 * len(nights)))
+    cells = figure.add_gridspec(len(nights))
+    for index, (place, night) in enumerate(nights.items()):
+        scorer, model, probabilities = cells[index].subgridspec(3, 1).subplots(sharex=True)
+        scorer.set_title(f"{place} night: {one_line(night.id)}, kappa {_kappa(night):.3f}")
+        draw_hypnogram(scorer, night.stages, "Scorer")
+        draw_hypnogram(model, night.predicted, "Model")
+        draw_probabilities(probabilities, night.probabilities)
+        probabilities.set_xlabel("Hours")
+    return figure
+
+
+def _kappa(night: StagedNight) -> float:
+    return float(kappa(confusion(night.stages, night.predicted)))
