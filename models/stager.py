@@ -21,7 +21,7 @@ from hypnobench.datasets.night import (
     epoch_samples,
     flat_epochs,
 )
-from hypnobench.models.catalogue import MODELS
+from hypnobench.models.catalogue import MODELS, ModelLike
 from hypnobench.models.contract import (
     Arrays,
     DivergedError,
@@ -57,7 +57,7 @@ class Stager:
             return cls(setup, setup.build(rate))
 
     @classmethod
-    def load(cls, path: str | Path, model: str | Path | type[Model] | None = None) -> Self:
+    def load(cls, path: str | Path, model: ModelLike | None = None) -> Self:
         """Read weights. Those of a model that is not registered need its file or class."""
         card, arrays = read_weights(Path(path))
         # The name in the file is only ever looked up, never followed as a path.
@@ -66,9 +66,7 @@ class Stager:
                 f"{path}: the model {card.model!r} is not installed. "
                 "Give the file that defines it, with --model FILE.py."
             )
-        defaults = Setup.of(
-            str(model) if isinstance(model, Path) else model or card.model, card.recipe
-        )
+        defaults = Setup.of(model or card.model, card.recipe)
         # A default that has moved since training must not change what the weights do.
         now = _as_json(defaults.settings)
         moved = {key: then for key, then in card.settings.items() if now.get(key, ...) != then}

@@ -1,0 +1,1 @@
+"""Staging while the night goes on: the server, its page, and a stand-in for a device."""

@@ -1,0 +1,80 @@
+"""The server's routes."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI, HTTPException
+from fastapi.responses import HTMLResponse, Response
+
+from hypnobench.benchmark.live.access import Doorkeeper
+from hypnobench.benchmark.live.ward import Bed, Ward
+from hypnobench.benchmark.scoring.epochs import stages_csv
+
+PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "script-src 'unsafe-inline'; connect-src 'self'; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+}
+
+
+def build_app(ward: Ward, token: str | None) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        ward.close()
+
+    app = FastAPI(lifespan=lifespan, openapi_url=None)  # its documentation page loads from a CDN
+    app.add_middleware(Doorkeeper, token=token)
+    app.websocket("/stream")(ward.attend)
+    page = _page()
+    one_offline_at_a_time = asyncio.Lock()
+
+    def bed_of(name: str) -> Bed:
+        if name not in ward.beds:
+            raise HTTPException(404, f"There is no night {name!r}.")
+        return ward.beds[name]
+
+    @app.get("/")
+    async def home() -> Response:
+        return HTMLResponse(page, headers=PAGE_HEADERS)
+
+    @app.get("/nights")
+    async def nights() -> dict[str, Any]:
+        trained_on = ward.stager.trained_on
+        return {
+            "model": ward.stager.setup.name,
+            "channel": trained_on and trained_on.channel,
+            "max_speed": ward.max_speed,
+            "nights": list(ward.beds),
+        }
+
+    @app.get("/nights/{name}")
+    async def night(name: str) -> dict[str, Any]:
+        bed = bed_of(name)
+        return bed.night.view() | {"connected": bed.device is not None}
+
+    @app.get("/nights/{name}/stages.csv")
+    async def stages(name: str, offline: bool = False) -> Response:
+        night = bed_of(name).night
+        if offline:
+            async with one_offline_at_a_time:
+                probabilities = await asyncio.to_thread(night.offline)
+        else:
+            probabilities = night.live()
+        filename = f"{name}{'.offline' * offline}.stages.csv"
+        saved_as = {"Content-Disposition": f'attachment; filename="{filename}"'}
+        return Response(stages_csv(probabilities), media_type="text/csv", headers=saved_as)
+
+    return app
+
+
+def _page() -> str:
+    """As one document, so that the token in its address covers all of it."""
+    html, css, script = (
+        files(__package__).joinpath("page", name).read_text("utf-8")
+        for name in ("index.html", "style.css", "script.js")
+    )
+    return html.replace("/* style.css */", css).replace("/* script.js */", script)

@@ -1,0 +1,1 @@
+"""From a benchmarked model to scored nights: training, scoring files and export."""

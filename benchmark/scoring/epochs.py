@@ -1,0 +1,60 @@
+"""From a recorder's epochs to stages, in the same way for a file and for a live stream."""
+
+import numpy as np
+import pandas as pd
+
+from hypnobench.datasets.night import (
+    EPOCH_SECONDS,
+    STAGES,
+    UNSCORED,
+    Signal,
+    Stages,
+    epoch_samples,
+    flat_epochs,
+)
+from hypnobench.datasets.signals.resampling import resample
+from hypnobench.models.contract import Probabilities
+from hypnobench.models.stager import Stager
+
+LABELS = (*STAGES, "?")
+"""By stage code; the last is that of UNSCORED."""
+
+ABSURD_MICROVOLTS = 1e12  # whose square would soon overflow
+
+
+def prepare_epoch(epoch: Signal, rate: float) -> Signal:
+    """One epoch at `rate`; zeros if a sample is missing or half of its seconds are flat.
+
+    It is resampled on its own, because a live stream cannot wait for the next.
+    """
+    if (np.abs(epoch) < ABSURD_MICROVOLTS).all():
+        seconds = epoch[: len(epoch) - len(epoch) % EPOCH_SECONDS].reshape(EPOCH_SECONDS, -1)
+        if flat_epochs(seconds).mean() < 0.5:
+            return resample(epoch[None], rate)[0]
+    return np.zeros(epoch_samples(rate), np.float32)
+
+
+def stage_offline(stager: Stager, prepared: Signal) -> Probabilities:
+    """The probabilities of a whole night of prepared epochs; NaN for those without signal."""
+    return np.where(flat_epochs(prepared)[:, None], np.float32("nan"), stager.predict(prepared))
+
+
+def likeliest(probabilities: Probabilities) -> Stages:
+    unscored = np.isnan(probabilities).any(axis=-1)
+    return np.where(unscored, UNSCORED, probabilities.argmax(axis=-1)).astype(np.int8)
+
+
+def stage_table(probabilities: Probabilities) -> pd.DataFrame:
+    """The rows of a stages CSV."""
+    return pd.DataFrame(
+        {
+            "onset": np.arange(len(probabilities)) * EPOCH_SECONDS,
+            "duration": EPOCH_SECONDS,
+            "stage": np.array(LABELS)[likeliest(probabilities)],
+            **dict(zip(STAGES, probabilities.T, strict=True)),
+        }
+    )
+
+
+def stages_csv(probabilities: Probabilities) -> str:
+    return stage_table(probabilities).to_csv(index=False, float_format="%.6f", lineterminator="\n")

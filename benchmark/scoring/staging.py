@@ -1,0 +1,135 @@
+"""Staging recordings that have no labels."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hypnobench.benchmark.scoring.doubts import about_channel, about_signal, about_weights
+from hypnobench.benchmark.scoring.epochs import likeliest, prepare_epoch, stage_offline
+from hypnobench.benchmark.scoring.loading import Weights, as_stager
+from hypnobench.benchmark.scoring.outputs import Outputs
+from hypnobench.benchmark.scoring.reading import Reading
+from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
+from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
+from hypnobench.datasets.corpora.pairing import find_recordings
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import UNSCORED, flat_epochs
+from hypnobench.models.catalogue import ModelLike
+from hypnobench.models.model_files import blame
+from hypnobench.models.stager import Stager
+
+log = logging.getLogger(__name__)
+
+
+def score(
+    recordings: str | Path | Iterable[str | Path],
+    *,
+    weights: Weights,
+    model: ModelLike | None = None,
+    channel: str | None = None,
+    hypnogram: str | Path | None = None,
+    stage_codes: str | None = None,
+    stage_column: str | None = None,
+    out: str | Path = ".",
+) -> pd.DataFrame:
+    """Stage files, or folders of them, and write `<stem>.stages.csv|edf|png|json` under `out`.
+
+    The result has a row for each recording. One that failed has its cause under "error".
+    """
+    given = [recordings] if isinstance(recordings, str | os.PathLike) else list(recordings)
+    jobs = dict(job for path in given for job in _jobs(Path(path), Path(out)))
+    if not jobs:
+        raise InputError("Name a recording, or a folder of them.")
+    if hypnogram and len(jobs) > 1:
+        raise InputError(f"--hypnogram belongs to one recording, but there are {len(jobs)}.")
+    if Path(out).is_file():
+        raise InputError(f"--out {out} is a file. Name a folder.")
+    stager = as_stager(weights, model)
+    for warning in about_weights(stager):
+        log.warning(warning)
+    reading = Reading(
+        channel=channel,
+        trained_channel=stager.trained_on.channel if stager.trained_on else None,
+        hypnogram=hypnogram,
+        stage_codes=stage_codes,
+        stage_column=stage_column,
+    )
+
+    inputs = [*jobs, *(path for path in (hypnogram, weights) if isinstance(path, str | Path))]
+    taken = {_identity(Path(path)): f"the input {path}" for path in inputs}
+    rows = []
+    for path, outputs in jobs.items():
+        try:
+            for output in outputs:
+                if owner := taken.get(_identity(output)):
+                    raise InputError(f"{output} would overwrite {owner}. Give another --out.")
+            row = _score_one(stager, reading, path, outputs)
+            taken |= {_identity(output): f"the result for {path}" for output in outputs}
+        except Exception as error:  # whatever one file does, the rest are staged
+            cause = str(error) if isinstance(error, InputError | OSError) else blame(error)
+            row = {"error": cause if path.name in cause.partition(": ")[0] else f"{path}: {cause}"}
+            log.error(row["error"])
+        rows.append({"recording": str(path)} | row)
+    columns = ["recording", "epochs", "unscored", *MEASURES, *(OVERALL if hypnogram else ())]
+    frame = pd.DataFrame(rows, columns=[*columns, "stages_file", "warnings", "error"])
+    return frame.astype({"epochs": "Int64", "unscored": "Int64"})
+
+
+def _jobs(path: Path, out: Path) -> Iterator[tuple[Path, Outputs]]:
+    """A folder's subfolders are mirrored, since their files are often named alike."""
+    if not path.is_dir():
+        yield path, Outputs.of(out / path.stem)
+        return
+    if not (found := find_recordings(path)):
+        raise InputError(f"{path} holds no recording: EDF, BDF, FIF, BrainVision or EEGLAB.")
+    for file in found:
+        yield file, Outputs.of(out / file.relative_to(path).with_suffix(""))
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of a file: through links, and where letter case does not count."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path.absolute()
+    return status.st_dev, status.st_ino
+
+
+def _score_one(stager: Stager, reading: Reading, path: Path, outputs: Outputs) -> dict[str, Any]:
+    night = reading.read(path)
+    prepared = np.stack([prepare_epoch(epoch, stager.rate) for epoch in night.signal])
+    if flat_epochs(prepared).all():
+        raise InputError(f"{path}: {night.channel} is flat throughout. Check it and its unit.")
+    warnings = about_channel(reading.trained_channel, night.channel) + about_signal(
+        stager, prepared
+    )
+    for warning in warnings:
+        log.warning(f"{path}: {warning}")
+    probabilities = stage_offline(stager, prepared)
+    stages = likeliest(probabilities)
+
+    counts = {"epochs": len(stages), "unscored": int((stages == UNSCORED).sum())}
+    statistics = {key: plain(value) for key, value in sleep_statistics(stages).items()}
+    agreement = scores(confusion(night.stages, stages)) if reading.hypnogram else None
+    warnings = about_weights(stager) + warnings
+    summary = {
+        "recording": path.name,
+        "channel": night.channel,
+        **counts,
+        "statistics": statistics,
+        "agreement": agreement,
+        "warnings": warnings,
+        "weights": stager.card.model_dump(mode="json"),
+    }
+    title = f"{path.name}, {night.channel}: staged by {stager.setup.name}"
+    if stager.trained_on and stager.trained_on.simulated:
+        title += ", trained on simulated data"
+    outputs.write(replace(night, signal=prepared, rate=stager.rate), probabilities, summary, title)
+    written = {"stages_file": str(outputs.csv), "warnings": warnings}
+    return (agreement or {}) | counts | statistics | written

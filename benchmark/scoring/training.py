@@ -1,0 +1,100 @@
+"""Fitting one model on a whole dataset."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from time import monotonic
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from hypnobench.benchmark.runs.folds import hold_out
+from hypnobench.benchmark.runs.progress import LOG_SECONDS
+from hypnobench.datasets.catalogue import load
+from hypnobench.datasets.dataset import Dataset
+from hypnobench.datasets.errors import InputError
+from hypnobench.models.catalogue import ModelLike
+from hypnobench.models.contract import Training
+from hypnobench.models.setup import Setup
+from hypnobench.models.stager import Stager
+from hypnobench.models.training.devices import resolve
+from hypnobench.models.weights import read_weights
+
+log = logging.getLogger(__name__)
+
+
+def train(
+    model: ModelLike,
+    dataset: Dataset | str | None = None,
+    *,
+    out: str | Path | None = None,
+    recipe: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    device: str = "auto",
+) -> Stager:
+    """Fit on every subject, but for those that the recipe needs for validation.
+
+    With `out` the weights are written there, and interrupted training resumes from its last pass.
+    """
+    if not 0 <= seed < 2**32:
+        raise InputError(f"--seed {seed}: give a whole number from 0 to {2**32 - 1}.")
+    resolve(device)
+    path = None if out is None else _writable(Path(out))
+    dataset = dataset if isinstance(dataset, Dataset) else load(dataset)
+    setup = Setup.of(model, recipe or ("quick" if dataset.simulated else "paper"), changes)
+    nights = dataset.at_rate(setup.model.needs_rate).nights
+    validates = setup.model.validates(setup.phases)
+    taught, validation = hold_out(nights) if validates else (list(nights), [])
+    if validates and not validation:
+        log.warning("There are too few subjects to validate on, so the last pass is kept.")
+
+    stager = Stager.untrained(setup, nights[0].rate, seed)
+    work = f"{stager.card.model_dump_json()} {dataset.fingerprint} {seed}"
+    key = hashlib.sha256(work.encode()).hexdigest()[:12]
+    checkpoint = path and path.with_name(f"{path.name}.{key}.checkpoint")
+    with _progress(setup.name) as report:
+        training = Training(seed=seed, device=device, checkpoint=checkpoint, progress=report)
+        stager.fit(taught, validation, training, dataset=dataset)
+    if path and checkpoint:
+        stager.save(path)
+        checkpoint.unlink(missing_ok=True)
+    return stager
+
+
+def _writable(path: Path) -> Path:
+    """Find out before hours of training, not after."""
+    if path.is_dir():
+        raise InputError(f"--out {path} is a folder. Name a file, like {path}/my.safetensors.")
+    if path.exists() and path.stat().st_size and path.suffix != ".safetensors":
+        try:
+            read_weights(path)
+        except InputError:
+            raise InputError(f"--out {path} holds something else. Name another file.") from None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"--out {path} cannot be written: {error.strerror}.") from error
+    return path
+
+
+@contextmanager
+def _progress(name: str) -> Iterator[Callable[[float, str], None]]:
+    """A bar on a terminal; elsewhere a line now and then."""
+    console, logged = Console(stderr=True), monotonic()
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+        bar = bars.add_task("", total=1)
+
+        def report(done: float, doing: str) -> None:
+            nonlocal logged
+            bars.update(bar, completed=done, description=doing)
+            if not console.is_terminal and monotonic() - logged > LOG_SECONDS:
+                logged = monotonic()
+                log.info(f"{name}: {done:.0%}, {doing}")
+
+        yield report

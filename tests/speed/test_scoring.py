@@ -1,0 +1,69 @@
+"""Staging a night from a file, and fifty streams at once. Weights do not change the time."""
+
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from time import sleep
+
+import numpy as np
+import pytest
+
+from hypnobench.models import Stager, available
+from hypnobench.models.setup import Setup
+
+from support.serving import linked, night_of
+
+MODELS = list(available().name)
+STREAMS, EARLIER_EPOCHS = 50, 40
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_staging_eight_hours(benchmark, model):
+    stager = Stager.untrained(Setup.of(model), 100)
+    benchmark.group = "staging 8 hours"
+    probabilities = benchmark.pedantic(
+        stager.predict, [night_of(epochs=960).signal], rounds=5, warmup_rounds=1
+    )
+    assert probabilities.shape == (960, 5)
+
+
+@pytest.fixture
+def address(model, tmp_path):
+    """Of `bench serve`, in a process of its own."""
+    Stager.untrained(Setup.of(model), 100).save(tmp_path / "w")
+    bench = Path(sys.executable).with_name("bench")
+    command = [bench, "serve", "--weights", tmp_path / "w", "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield next(m[1] for line in server.stderr if (m := re.search("http://(.*?)/", line)))
+        finally:
+            server.terminate()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_fifty_streams(benchmark, address):
+    """The longest wait for a stage, in the worst case: all streams end an epoch at once."""
+    epochs = night_of(epochs=960).signal
+
+    def all_but_the_last_second():
+        for second in np.split(epochs[EARLIER_EPOCHS], 30)[:-1]:
+            for link in links:
+                link.send(second)
+            sleep(1)
+
+    def last_second():
+        for link in links:
+            link.send(epochs[EARLIER_EPOCHS, -100:])
+        return [link.hear() for link in links]
+
+    with ExitStack() as stack:
+        links = [stack.enter_context(linked(address, f"bed-{i}")) for i in range(STREAMS)]
+        for epoch in epochs[:EARLIER_EPOCHS]:  # enough to fill every network's window
+            for link in links:
+                link.send(epoch)
+            assert all(link.hear()["type"] == "stage" for link in links)
+        benchmark.group = "50 streams: longest wait"
+        answers = benchmark.pedantic(last_second, setup=all_but_the_last_second, rounds=1)
+    assert {answer["epoch"] for answer in answers} == {EARLIER_EPOCHS}
