@@ -1,24 +1,31 @@
 """bench inspect and bench download."""
 
-from json import dumps
+import json
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from hypnobench import datasets
 from hypnobench.benchmark.cli.options import Data
 
 
-def inspect(*, source: Data | None = None, json: bool = False) -> None:
+def inspect(
+    *,
+    source: Data = Data(),  # noqa: B008
+    as_json: Annotated[bool, Parameter(name="--json")] = False,
+) -> None:
     """Check a dataset before training: its counts beside the published ones, and every warning.
 
     Parameters
     ----------
-    json
+    as_json
         Print JSON.
     """
     from hypnobench.datasets.inspection import describe, summary
 
-    dataset = datasets.load(**vars(source or Data()), verbose=True)
-    print(dumps(summary(dataset), indent=2) if json else describe(dataset))
+    dataset = datasets.load(**vars(source), verbose=True)
+    print(json.dumps(summary(dataset), indent=2) if as_json else describe(dataset))
 
 
 def download(dataset: str, /, *, data: Path | None = None, mirror: list[str] | None = None) -> None:

@@ -34,7 +34,7 @@ def load(options: Options) -> Dataset:
     entries = read_manifest(manifest) if manifest else [Entry(file) for file in recordings]
     if not entries:
         raise InputError(
-            f"{options.data} has no recordings (EDF, BDF, FIF, BrainVision or EEGLAB). Check --data."
+            f"{options.data} has no EDF, BDF, FIF, BrainVision or EEGLAB files. Check --data."
         )
     hypnograms = pairing.find_hypnograms(folder, recordings)
     everything = list(dict.fromkeys([*recordings, *(entry.recording for entry in entries)]))
