@@ -123,7 +123,7 @@ def _in_words(row: dict[Any, Any]) -> str:
     from hypnobench.benchmark.stats.metrics import plain
     from hypnobench.benchmark.stats.sleep import MEASURES
 
-    lines = [f"{row['recording']}: {row['epochs']} epochs, in {row['stages_file']}"]
+    lines = ["{recording}: {epochs} epochs, {unscored} unscored, in {stages_file}".format(**row)]
     for key, name in (MEASURES | {"acc": "ACC", "mf1": "MF1", "kappa": "kappa"}).items():
         if key in row:
             form = "{:.1f} min" if "minutes" in key else "{:.2f}" if key == "kappa" else "{:.1%}"

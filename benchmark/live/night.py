@@ -25,7 +25,7 @@ class LiveNight:
     def __init__(self, stager: Stager, hello: Hello, rule: Rule) -> None:
         self.stager = stager
         self.name, self.rate = hello.night, hello.rate
-        self.feedback = Feedback(rule, hello.start or datetime.now())
+        self.feedback = Feedback(rule, (hello.start or datetime.now()).replace(microsecond=0))
         self.received = 0
         self.recent: Signal = np.zeros(0, np.float32)  # the last epoch's worth of samples
         self.rows: list[Probabilities] = []
@@ -92,7 +92,7 @@ class LiveNight:
             "night": self.name,
             "received": self.received,
             "epochs": len(self.rows),
-            "start": self.feedback.start.isoformat(timespec="seconds"),
+            "start": self.feedback.start.isoformat(),
             "alarm_seconds": alarm if isfinite(alarm) else None,
             "feedback": self.feedback.commands,
             "warnings": warnings,

@@ -31,8 +31,9 @@ class Outputs(NamedTuple):
     json: Path
 
     @classmethod
-    def of(cls, stem: Path) -> Self:
-        return cls(*(stem.with_name(f"{stem.name}.stages.{suffix}") for suffix in cls._fields))
+    def of(cls, recording: Path, folder: Path) -> Self:
+        stem = Path(recording.name.removesuffix(".gz")).stem
+        return cls(*(folder / f"{stem}.stages.{suffix}" for suffix in cls._fields))
 
     def write(
         self, night: Night, probabilities: Probabilities, summary: dict[str, Any], title: str

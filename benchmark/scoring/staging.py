@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hypnobench.benchmark.scoring.doubts import about_channel, about_signal, about_weights
+from hypnobench.benchmark.scoring.doubts import about_amplitude, about_channel, about_weights
 from hypnobench.benchmark.scoring.epochs import likeliest, prepare_epoch, stage_offline
 from hypnobench.benchmark.scoring.loading import Weights, as_stager
 from hypnobench.benchmark.scoring.outputs import Outputs
@@ -19,10 +19,10 @@ from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
 from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
 from hypnobench.datasets.corpora.pairing import find_recordings
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.night import UNSCORED, flat_epochs
+from hypnobench.datasets.night import flat_epochs
 from hypnobench.models.catalogue import ModelLike
 from hypnobench.models.model_files import blame
-from hypnobench.models.stager import Stager
+from hypnobench.models.stager import Stager, amplitude
 
 log = logging.getLogger(__name__)
 
@@ -84,12 +84,12 @@ def score(
 def _jobs(path: Path, out: Path) -> Iterator[tuple[Path, Outputs]]:
     """A folder's subfolders are mirrored, since their files are often named alike."""
     if not path.is_dir():
-        yield path, Outputs.of(out / path.stem)
+        yield path, Outputs.of(path, out)
         return
     if not (found := find_recordings(path)):
         raise InputError(f"{path} holds no recording: EDF, BDF, FIF, BrainVision or EEGLAB.")
     for file in found:
-        yield file, Outputs.of(out / file.relative_to(path).with_suffix(""))
+        yield file, Outputs.of(file, out / file.parent.relative_to(path))
 
 
 def _identity(path: Path) -> object:
@@ -104,17 +104,16 @@ def _identity(path: Path) -> object:
 def _score_one(stager: Stager, reading: Reading, path: Path, outputs: Outputs) -> dict[str, Any]:
     night = reading.read(path)
     prepared = np.stack([prepare_epoch(epoch, stager.rate) for epoch in night.signal])
-    if flat_epochs(prepared).all():
+    if (flat := flat_epochs(prepared)).all():
         raise InputError(f"{path}: {night.channel} is flat throughout. Check it and its unit.")
-    warnings = about_channel(reading.trained_channel, night.channel) + about_signal(
-        stager, prepared
-    )
+    warnings = about_channel(reading.trained_channel, night.channel)
+    warnings += about_amplitude(stager, amplitude(prepared[~flat]))
     for warning in warnings:
         log.warning(f"{path}: {warning}")
     probabilities = stage_offline(stager, prepared)
     stages = likeliest(probabilities)
 
-    counts = {"epochs": len(stages), "unscored": int((stages == UNSCORED).sum())}
+    counts = {"epochs": len(stages), "unscored": int(flat.sum())}
     statistics = {key: plain(value) for key, value in sleep_statistics(stages).items()}
     agreement = scores(confusion(night.stages, stages)) if reading.hypnogram else None
     warnings = about_weights(stager) + warnings

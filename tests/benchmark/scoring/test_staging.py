@@ -70,7 +70,7 @@ def test_the_four_files_agree_and_stretches_without_signal_are_unscored(score, t
     signal[5], signal[6, :2000], signal[7, :500] = 0, 0, 0
     outcome = score(write_edf(tmp_path / "a.b.edf", np.r_[signal.ravel(), np.ones(900)]))
     assert outcome.code == 0
-    assert "2 of 40 epochs are flat or missing" in outcome.err
+    assert "40 epochs, 2 unscored" in outcome.out
     assert "Total sleep time" in outcome.out
 
     table = pd.read_csv("a.b.stages.csv")
