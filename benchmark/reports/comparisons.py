@@ -101,13 +101,13 @@ def reliability(rows: Rows) -> Figure:
     for axes, row in zip(panels, rows, strict=True):
         epochs, confidence, accuracy, _ = row.calibration
         centres = (np.arange(len(epochs)) + 0.5) / len(epochs)
-        bars = axes.bar(centres, epochs / epochs.sum(), 0.9 / len(epochs), color="#D8D8D8")
+        [bar, *_] = axes.bar(centres, epochs / epochs.sum(), 0.9 / len(epochs), color="#D8D8D8")
         [ideal] = axes.plot([0, 1], [0, 1], "--", color=GREY, linewidth=1)
         [line] = axes.plot(confidence, accuracy, "o-", color=BLUE, markersize=4, clip_on=False)
         axes.text(0.03, 0.92, f"ECE {row.calibration.ece:.3f}")
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Leading stage's probability", ylabel="Share")
     labels = ["share that is right", "perfect calibration", "share of all epochs"]
-    figure.legend([line, ideal, bars], labels, loc="outside lower center", ncols=3)
+    figure.legend([line, ideal, bar], labels, loc="outside lower center", ncols=3)
     return figure
 
 
@@ -151,11 +151,17 @@ def training_curves(rows: Rows) -> Figure | None:
 
 def _curves(row: Row, key: str) -> Floats:
     """Passes and values of every fold, with NaN wherever the line is to break."""
+    scales = {phase.get("name"): phase.get("loss_scale", 1) for phase in row.manifest.phases}
     points: list[tuple[float, float]] = []
     for fold in (fold for run in row.runs for fold in run.folds.values()):
         passes = enumerate(fold.record.history, start=1)
-        for _, phase in groupby(passes, key=lambda each: each[1].get("phase")):
-            points += [(number, entry[key]) for number, entry in phase if key in entry]
+        for name, phase in groupby(passes, key=lambda each: each[1].get("phase")):
+            scale = scales.get(name, 1) if key == "loss" else 1
+            points += [
+                (number, entry[key] / scale)
+                for number, entry in phase
+                if entry.get(key) is not None
+            ]
             points.append((nan, nan))
     return np.array(points, float).reshape(-1, 2).T
 

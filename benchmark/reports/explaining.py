@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -121,7 +122,8 @@ def _test_nights(
     run: Run, fold: Fold, night: str | None, data: Path | str | Dataset | None, rate: float
 ) -> list[Night]:
     if not isinstance(data, Dataset):
-        data = load(**run.load_arguments | ({"data": data} if data else {}))
+        moved: dict[str, Any] = {"data": data} if data else {}
+        data = load(**run.load_arguments | moved)
     wanted = [night] if night else [each.id for each in fold.nights]
     nights = tuple(each for each in data.nights if each.id in wanted)
     if absent := set(wanted) - {each.id for each in nights}:

@@ -14,7 +14,7 @@ def telling_nights(run: Run) -> dict[str, StagedNight]:
     """By kappa. With fewer than three nights, each is given once."""
     ranked = sorted((night for night in run.nights if np.isfinite(_kappa(night))), key=_kappa)
     if len(ranked) < 2:
-        return {"Only": night for night in ranked}
+        return {"Only": ranked[0]} if ranked else {}
     median = {"Median": ranked[len(ranked) // 2]} if len(ranked) > 2 else {}
     return {"Best": ranked[-1], **median, "Worst": ranked[0]}
 
@@ -25,7 +25,8 @@ def hypnograms(run: Run) -> Figure | None:
     figure = Figure((WIDTH, 0.5 + 3.3 * len(nights)))
     cells = figure.add_gridspec(len(nights))
     for index, (place, night) in enumerate(nights.items()):
-        scorer, model, probabilities = cells[index].subgridspec(3, 1).subplots(sharex=True)
+        panels = cells[index].subgridspec(3, 1).subplots(sharex=True, squeeze=False)
+        scorer, model, probabilities = panels.ravel()
         scorer.set_title(f"{place} night: {one_line(night.id)}, kappa {_kappa(night):.3f}")
         draw_hypnogram(scorer, night.stages, "Scorer")
         draw_hypnogram(model, night.predicted, "Model")

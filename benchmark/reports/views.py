@@ -74,7 +74,7 @@ def cells(view: View, stages: Stages) -> Figure:
         hours, trace = steps(view[:, cell])
         axes.plot(hours, trace, color=INK, linewidth=0.7)
         extent = (0, hours[-1], -1.05, 1.05)
-        look = {"cmap": "RdBu", "vmin": -1, "vmax": 1, "alpha": 0.5, "aspect": "auto"}
+        look = {"cmap": "RdBu", "vmin": -1, "vmax": 1, "alpha": 0.3, "aspect": "auto"}
         axes.imshow(view[None, :, cell], extent=extent, **look)
         axes.set(title=title, ylabel="tanh(c)")
     panels[-1].set_xlabel("Hours")
@@ -86,11 +86,11 @@ def attention(view: View, stages: Stages) -> Figure:
     length = view.shape[1]
     starts = range(0, max(len(view) - length, 0) + 1, length)
     lively = sorted(starts, key=lambda at: -np.count_nonzero(np.diff(stages[at : at + length])))[:2]
-    figure = Figure((WIDTH, 3.9))
+    figure = Figure((WIDTH, 3.4))
     overall, *panels = figure.subplots(1, 1 + len(lively))
     mean = np.mean([view[start : start + length] for start in starts], axis=0)
     top = max(float(view[start : start + length].max()) for start in lively)
-    top = max(top, float(mean.max()))
+    top = max(top, float(mean.max()), 2 / length)  # even attention is not to look strong
     image = _attention_map(overall, mean, top, f"Mean of {len(starts)} windows")
     for axes, start in zip(panels, sorted(lively), strict=True):
         names = [STAGES[stage] for stage in stages[start : start + length]]

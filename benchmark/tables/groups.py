@@ -100,11 +100,15 @@ class Section:
 
     @property
     def title(self) -> str:
-        return f"{self.dataset}, {self.channel}"
+        return ", ".join(dict.fromkeys((self.dataset, self.channel)))
 
     @property
     def rows(self) -> list[Row]:
         return [row for group in self.groups for row in group.rows]
+
+    def label(self, group: Group) -> str:
+        """What goes before anything said of a group, if there is more than one."""
+        return f"Group {self.groups.index(group) + 1}: " if len(self.groups) > 1 else ""
 
     def heading(self, group: Group) -> str:
         """The group's marks, and whatever else tells it from the others."""
@@ -119,8 +123,7 @@ class Section:
         if any(o.wake == data.wake and o.fingerprint != data.fingerprint for o in others):
             words.append(f"data {data.fingerprint[:6]}")
         marks = f" [{', '.join(group.marks)}]" if group.marks else ""
-        number = f"Group {self.groups.index(group) + 1}: " if len(self.groups) > 1 else ""
-        return number + ", ".join(words) + marks
+        return self.label(group) + ", ".join(words) + marks
 
     def effect(self, row: Row) -> Effect | None:
         """Of a row that took a shortcut, if the same model was also run without one."""

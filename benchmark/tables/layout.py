@@ -47,11 +47,12 @@ def scores_table(section: Section) -> Table:
     if len(section.groups) > 1:
         notes.append("Rows of different groups are not comparable.")
     notes += [f"{mark}: {meaning}" for mark, meaning in MEANINGS.items() if mark in marks]
-    for number, group in enumerate(section.groups, start=1):
+    for group in section.groups:
+        label = section.label(group)
         if missing := group.rows[0].manifest.data.missing:
             more = f"; and {len(missing) - 3} more" if len(missing) > 3 else ""
-            notes.append(f"The data of group {number} lacks: {'; '.join(missing[:3])}{more}.")
-        notes += [f"{group.names[r]}: {'; '.join(r.lacks)}." for r in group.rows if r.lacks]
+            notes.append(f"{label}The data lacks {'; '.join(missing[:3])}{more}.")
+        notes += [f"{label}{group.names[r]}: {'; '.join(r.lacks)}." for r in group.rows if r.lacks]
     columns = ("Model", "Seeds", "Epochs", *SCORE_COLUMNS)
     return Table("Scores", columns, _blocks(section, cells), notes)
 
@@ -79,7 +80,7 @@ def _tests_table(section: Section, every_pair: bool) -> Table:
         "Wilcoxon signed-rank tests of each subject's kappa, with Holm's correction over all pairs "
         "of a group. Gain is the mean difference; r is the rank-biserial correlation."
     ]
-    for number, group in enumerate(section.groups, start=1):
+    for group in section.groups:
         rows = [
             [
                 group.names[first],
@@ -97,7 +98,7 @@ def _tests_table(section: Section, every_pair: bool) -> Table:
             subjects, needed = len(group.rows[0].subjects), subjects_needed(len(group.pairs))
             if subjects < needed:
                 notes.append(
-                    f"Group {number} has too few subjects to tell: {subjects}, where "
+                    f"{section.label(group)}There are too few subjects to tell: {subjects}, where "
                     f"{len(group.rows)} models need at least {needed}."
                 )
     columns = ("Model", "Against", "Gain", "r", "p (Holm)", "Verdict")
@@ -192,7 +193,7 @@ def _published_table(section: Section) -> Table:
         if note not in notes:
             notes.append(note)
         ours = entry.reproduction(section)
-        status = "below" if ours else "not run" if entry.model else "no model"
+        status = "next row" if ours else "not run" if entry.model else "no model"
         printed = [entry.printed[name] or NOTHING for name in SCORES]
         label = f"{entry.method} [{notes.index(note) + 1}]"
         rows.append([label, _whole(entry.epochs), *printed, status])
@@ -204,10 +205,13 @@ def _published_table(section: Section) -> Table:
     notes.append("Rows with different epoch counts are different test sets. None is ranked.")
     if pending:
         notes.append("To run what is not run (add --data DIR if the files are elsewhere):")
+    heading = "As published by their authors, not measured here"
+    if len(rows) > len(entries):
+        heading = "As published by their authors; only the rows marked > are ours"
     return Table(
         "Published figures",
         ("Method", "Epochs", *SCORE_COLUMNS, "Ours"),
-        [Block("As published by their authors, not measured here", rows)] if rows else [],
+        [Block(heading, rows)] if rows else [],
         notes,
         [alike[0].command(",".join(e.model for e in alike)) for alike in pending.values()],
     )

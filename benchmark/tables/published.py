@@ -1,7 +1,6 @@
 """The papers' own figures, from published.csv, and the runs that reproduce them."""
 
 import csv
-import re
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
@@ -12,6 +11,7 @@ from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.tables.groups import Section
 from hypnobench.benchmark.tables.rows import Row
 from hypnobench.datasets.night import STAGES
+from hypnobench.datasets.signals.channels import canonical
 
 SCORES = (*OVERALL, *(f"f1_{stage}" for stage in STAGES))
 
@@ -48,11 +48,17 @@ class Published:
         return f"bench run --model {models or self.model} {data}"
 
     def belongs_to(self, section: Section) -> bool:
-        return (self.dataset, _bare(self.channel)) == (section.dataset, _bare(section.channel))
+        same_channel = canonical(self.channel) == canonical(section.channel)
+        return self.dataset == section.dataset and same_channel
 
     def reproduction(self, section: Section) -> Row | None:
         """The full, unchanged run of the paper's recipe on this dataset and channel, if any."""
-        expected = (self.model, "paper", {}, (f"wake-{self.wake}",) if self.wake else ())
+        expected: tuple[Any, ...] = (
+            self.model,
+            "paper",
+            {},
+            (f"wake-{self.wake}",) if self.wake else (),
+        )
         matches = (
             row
             for row in section.rows
@@ -84,7 +90,3 @@ def with_published(sections: list[Section]) -> list[Section]:
         if not any(map(entry.belongs_to, sections)):
             sections.append(Section(entry.dataset, entry.channel))
     return sections
-
-
-def _bare(channel: str) -> str:
-    return re.sub(r"eeg|horiz|[^a-z0-9]", "", channel.lower())

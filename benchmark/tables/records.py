@@ -49,7 +49,7 @@ def to_csv(frame: pd.DataFrame) -> str:
         cell = one_line(cell)
         return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) else cell
 
-    texts = {name: frame[name].map(inert) for name in frame.select_dtypes(exclude="number")}
+    texts = {name: frame[name].map(inert) for name in frame.select_dtypes(exclude="number").columns}
     return frame.assign(**texts).to_csv(index=False, lineterminator="\n", float_format="%.6g")
 
 

@@ -65,3 +65,18 @@ def store_run(
         ]
         write_fold(FoldFiles(run, index), record, nights)
     return run
+
+
+DEPARTURES = {
+    "simulated": {"data": {"simulated": True}},
+    "shortened": {"shortened": True},
+    "incomplete-data": {"data": {"missing": ["night 9"]}},
+    "incomplete-run": {"finished": 7},
+    "leaky-night-split": {"split": "night"},
+    "leaky-epoch-split": {"split": "epoch"},
+    "leaky-test-selection": {"select_on": "test"},
+    "wake-all": {"data": {"wake": "all", "default_wake": False}},
+    "wake-changed": {"data": {"wake": 5, "default_wake": False}},
+    "folds-changed": {"data": {"default_folds": 4}},
+}
+"""For each mark, the arguments of `store_run` that earn it."""
