@@ -8,7 +8,8 @@ Start = datetime | time | None
 DAY = 86_400
 MOST_DAYS = 31
 MOST_SECONDS = MOST_DAYS * DAY
-PLACEHOLDER_DATES = {date(year, 1, 1) for year in (1900, 1970, 1985, 2000)}
+ANONYMOUS_DATE = date(1985, 1, 1)
+PLACEHOLDER_DATES = {ANONYMOUS_DATE, *(date(year, 1, 1) for year in (1900, 1970, 2000))}
 
 
 def without_placeholder(moment: datetime) -> Start:
@@ -16,6 +17,11 @@ def without_placeholder(moment: datetime) -> Start:
     if moment.date() not in PLACEHOLDER_DATES:
         return moment.replace(tzinfo=None)
     return None if moment.time() == time() else moment.time()
+
+
+def dated(start: Start) -> datetime | None:
+    """A time of day alone gets EDF's date for an anonymised file."""
+    return datetime.combine(ANONYMOUS_DATE, start) if isinstance(start, time) else start
 
 
 def since_midnight(start: datetime | time) -> float:

@@ -62,7 +62,7 @@ class Dataset:
         if count > 1:
             raise InputError(f"{count} nights have the id {commonest!r}. Give each its own.")
         notes = [*warnings, *(note for entry in entries for note in entry.warnings)]
-        defaults = {
+        defaults: dict[str, Any] = {
             "channel": ", ".join(sorted({night.channel for night in nights})),
             "folds": min(len({night.subject for night in nights}), MOST_FOLDS),
         }

@@ -3,15 +3,16 @@
 import hashlib
 import logging
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
 from hypnobench.datasets.cache import Prepared, cached, stamp
+from hypnobench.datasets.clock import dated
 from hypnobench.datasets.dataset import Wake, sleep_period
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds
+from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds, places_in_runs
 from hypnobench.datasets.hypnograms.reading import read_hypnogram
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages
 from hypnobench.datasets.signals.quality import review
@@ -29,7 +30,17 @@ def prepare(
     stages = hashlib.sha256(hypnogram.stages.tobytes() + hypnogram.onsets.tobytes()).hexdigest()
     timing = [hypnogram.epoch_seconds, hypnogram.timing, str(hypnogram.start)]
     stamps = [stamp(file) for file in files_of(path)]
-    key = [stamps, hypnogram.source, stages, timing, hypnogram.warnings, id, subject, channel, wake]
+    key = [
+        stamps,
+        Path(hypnogram.source).name,
+        stages,
+        timing,
+        hypnogram.warnings,
+        id,
+        subject,
+        channel,
+        wake,
+    ]
     return cached(
         key, lambda: labelled(read_recording(path, channel), hypnogram, id, subject, wake)
     )
@@ -91,13 +102,13 @@ def read_night(
 
 
 def _night(recording: Recording, onsets: Seconds, stages: Stages, id: str, subject: str) -> Night:
-    start = recording.start
+    start = dated(recording.start)
     return Night(
         id=id,
         subject=subject,
         channel=recording.channel,
         rate=recording.rate,
-        start=start + timedelta(seconds=onsets[0]) if isinstance(start, datetime) else None,
+        start=start and start + timedelta(seconds=onsets[0]),
         signal=recording.cut(onsets),
         stages=stages,
     )
@@ -111,9 +122,9 @@ def _inside(hypnogram: Hypnogram, recording: Recording) -> np.ndarray:
 def _without_holes(onsets: Seconds, stages: Stages, length: int) -> tuple[Seconds, Stages]:
     """Put unscored epochs where the hypnogram skips some, so that the time axis stays true."""
     counts = np.r_[np.maximum(np.round(np.diff(onsets) / length), 1), 1].astype(int)
-    rows = np.repeat(np.arange(len(onsets)), counts)
-    within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    return onsets[rows] + within * length, np.where(within, UNSCORED, stages[rows]).astype(np.int8)
+    places = places_in_runs(counts)
+    stages = np.where(places, UNSCORED, np.repeat(stages, counts)).astype(np.int8)
+    return np.repeat(onsets, counts) + places * length, stages
 
 
 def _outside_gaps(stages: Stages, onsets: Seconds, length: int, recording: Recording) -> Stages:

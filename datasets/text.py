@@ -52,6 +52,11 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain))
 
 
+def is_comment(text: str) -> bool:
+    """`#N/A` and the like are a spreadsheet's missing values, and dropping one shifts the rest."""
+    return text.startswith(("#", "%")) and not re.fullmatch(r"#(N/[AV]|[A-Z/0]+[!?])", text)
+
+
 @dataclass(frozen=True)
 class Table:
     """Delimited text. `line` is the number of the header's line, counted from 1."""
@@ -67,12 +72,13 @@ class Table:
         import pandas as pd
 
         numbers = range(len(self.titles))
+        wanted = list(numbers if columns is None else columns)
         body = "".join(self.text.split("\n", self.line)[self.line :])
         try:
             cells = pd.read_csv(
                 io.StringIO(self.separator.join(map(str, numbers)) + "\n" + body),
                 sep=r"\s+" if self.separator == " " else self.separator,
-                usecols=list(numbers if columns is None else columns),
+                usecols=wanted,
                 nrows=most,
                 dtype=object,
                 index_col=False,
@@ -84,11 +90,11 @@ class Table:
             raise InputError(f"{self.path}: a quotation mark is never closed.") from None
         cells.index += self.line + 1
         trimmed = pd.DataFrame(
-            {int(name): [cell.strip() for cell in cells[name].tolist()] for name in cells},
+            {column: list(map(str.strip, cells[str(column)].tolist())) for column in wanted},
             index=cells.index,
             dtype=object,
         )
-        header = [self.titles[column] for column in map(int, cells)]
+        header = [self.titles[column] for column in wanted]
         values = trimmed.to_numpy()
         return trimmed[(values != "").any(axis=1) & (values != header).any(axis=1)]
 

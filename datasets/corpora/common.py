@@ -14,6 +14,7 @@ from hypnobench.datasets.errors import InputError
 
 T = TypeVar("T")
 MOST_LISTED = 5
+WIDENED = "Epochs of 20 s are widened to 30 s, so times in sleep statistics are 1.5 times too long"
 
 
 def data_home() -> Path:

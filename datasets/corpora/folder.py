@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from hypnobench.datasets.cache import Prepared
 from hypnobench.datasets.catalogue import Options
 from hypnobench.datasets.corpora import pairing
-from hypnobench.datasets.corpora.common import listed, prepare_each
+from hypnobench.datasets.corpora.common import WIDENED, listed, prepare_each
 from hypnobench.datasets.corpora.manifest import Entry, find_manifest, read_manifest
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
@@ -17,89 +18,104 @@ from hypnobench.datasets.hypnograms.events import NoStagesError
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.hypnograms.labels import Codes, parse_codes
 from hypnobench.datasets.hypnograms.reading import parse_hypnogram
+from hypnobench.datasets.night import EPOCH_SECONDS
 from hypnobench.datasets.preparation import prepare
 from hypnobench.datasets.signals.channels import canonical
 
 # The tables and notes that studies keep beside their nights.
-NOT_HYPNOGRAMS = ("manifest", "participants", "readme", "license", "licence", "changes", "sums")
+NOT_HYPNOGRAMS = ("participants", "readme", "license", "licence", "changes", "sums")
 BIDS_TABLES = ("_channels", "_electrodes", "_scans", "_sessions")
 
 
 def load(options: Options) -> Dataset:
     if options.data is None:
         raise InputError("--dataset folder needs --data, the folder that holds the recordings.")
-    manifest = find_manifest(options.data)
-    folder = manifest.parent if manifest else options.data
-    recordings = pairing.find_recordings(folder)
-    entries = read_manifest(manifest) if manifest else [Entry(file) for file in recordings]
-    if not entries:
-        raise InputError(
-            f"{options.data} has no EDF, BDF, FIF, BrainVision or EEGLAB files. Check --data."
-        )
-    hypnograms = pairing.find_hypnograms(folder, recordings)
-    everything = list(dict.fromkeys([*recordings, *(entry.recording for entry in entries)]))
-    unnamed = [entry.recording for entry in entries if entry.hypnogram is None]
-    candidates = pairing.pair(everything, hypnograms, wanted=unnamed)
-    ids = _ids([entry.recording for entry in entries], folder)
+    folder = Folder(options.data)
+    ids = _ids([entry.recording for entry in folder.entries], folder.path)
     codes, wake = parse_codes(options.stage_codes), "all" if options.wake is None else options.wake
-    used: dict[Entry, Path] = {}
-
-    def subject_of(entry: Entry) -> str | None:
-        return entry.subject or pairing.named_subject(_relative(entry.recording, folder))
+    used: dict[Entry, Hypnogram] = {}
 
     def one(entry: Entry) -> Prepared | None:
-        files = [entry.hypnogram] if entry.hypnogram else candidates[entry.recording]
+        files = [entry.hypnogram] if entry.hypnogram else folder.candidates[entry.recording]
         hypnogram = _hypnogram(entry.recording, files, codes, options.stage_column)
         if hypnogram is None:
             return None
-        used[entry], id = Path(hypnogram.source), ids[entry.recording]
-        channel, subject = entry.channel or options.channel, subject_of(entry) or id
+        used[entry], id = hypnogram, ids[entry.recording]
+        channel, subject = entry.channel or options.channel, folder.subject_of(entry) or id
         return prepare(
             entry.recording, hypnogram, id=id, subject=subject, channel=channel, wake=wake
         )
 
-    prepared = prepare_each(entries, one)
+    prepared = prepare_each(folder.entries, one)
     if not prepared:
+        first = folder.entries[0].recording
         raise InputError(
-            f"{entries[0].recording} has no hypnogram, nor has any other recording there. Put one "
-            f"beside it, like {entries[0].recording.stem}.csv, or name it in a manifest.csv."
+            f"{first} has no hypnogram, nor has any other recording there. "
+            f"Put one beside it, like {first.stem}.csv, or name it in a manifest.csv."
         )
-    known = {*used.values(), *(file for files in candidates.values() for file in files)}
-    unlisted = {pairing.night_name(file): file for file in recordings if file not in ids}
-    findings = {
-        "No hypnogram, so left out": [entry.recording for entry in entries if entry not in used],
-        "Not in the manifest, so left out": [file for file in recordings if file not in ids],
-        "Paired with no recording": [
-            file
-            for file in hypnograms
-            if file not in known
-            and file != manifest
-            and pairing.night_name(file) not in unlisted
-            and not file.stem.lower().endswith(NOT_HYPNOGRAMS + BIDS_TABLES)
-        ],
-        "Paired by name with a recording in another folder": [
-            file
-            for entry, file in used.items()
-            if not entry.hypnogram and file.parent != entry.recording.parent
-        ],
-    }
-    warnings = [
-        f"{finding}: {listed([_relative(file, folder) for file in files])}."
-        for finding, files in findings.items()
-        if files
-    ]
-    if nameless := [entry for entry in used if subject_of(entry) is None]:
-        warnings.append(
-            f"Each file counts as a person ({len(nameless)} name no subject). If someone has "
-            "several nights, say so in a manifest.csv with the columns recording,subject."
-        )
-    channels = {canonical(entry.night.channel): entry.night.channel for entry in prepared}
+    warnings = list(folder.warnings(used))
+    channels = sorted({canonical(n.channel): n.channel for n, _ in prepared}.values())
     if len(channels) > 1:
-        warnings.append(f"The nights use different channels: {listed(sorted(channels.values()))}.")
-    channel = ", ".join(sorted(channels.values()))
+        warnings.append(f"The nights use different channels: {listed(channels)}.")
     return Dataset.from_prepared(
-        prepared, name="folder", channel=channel, wake=wake, warnings=warnings
+        prepared, name="folder", channel=", ".join(channels), wake=wake, warnings=warnings
     )
+
+
+class Folder:
+    """The files that are there, and which of them go together."""
+
+    def __init__(self, data: Path) -> None:
+        manifest = find_manifest(data)
+        self.path = manifest.parent if manifest else data
+        self.recordings = pairing.find_recordings(self.path)
+        self.entries = read_manifest(manifest) if manifest else list(map(Entry, self.recordings))
+        if not self.entries:
+            raise InputError(f"{data} has no EDF, BDF, FIF, BrainVision or EEGLAB recording.")
+        self.hypnograms = [
+            file for file in pairing.find_hypnograms(self.path, self.recordings) if file != manifest
+        ]
+        named = [entry.recording for entry in self.entries]
+        self.candidates = pairing.pair(
+            list(dict.fromkeys(self.recordings + named)),
+            self.hypnograms,
+            wanted=[entry.recording for entry in self.entries if entry.hypnogram is None],
+        )
+
+    def subject_of(self, entry: Entry) -> str | None:
+        return entry.subject or pairing.named_subject(_relative(entry.recording, self.path))
+
+    def warnings(self, used: dict[Entry, Hypnogram]) -> Iterator[str]:
+        sources = {entry: Path(hypnogram.source) for entry, hypnogram in used.items()}
+        named = {entry.recording for entry in self.entries}
+        unlisted = [file for file in self.recordings if file not in named]
+        paired = set(sources.values()).union(*self.candidates.values())
+        left_out = set(map(pairing.night_name, unlisted))
+        findings = {
+            "No hypnogram, so left out": [e.recording for e in self.entries if e not in used],
+            "Not in the manifest, so left out": unlisted,
+            "Paired with no recording": [
+                file
+                for file in self.hypnograms
+                if file not in paired
+                and pairing.night_name(file) not in left_out
+                and not file.stem.lower().endswith(NOT_HYPNOGRAMS + BIDS_TABLES)
+            ],
+            "Paired by name with a recording in another folder": [
+                file
+                for entry, file in sources.items()
+                if not entry.hypnogram and file.parent != entry.recording.parent
+            ],
+            WIDENED: [sources[e] for e in used if used[e].epoch_seconds != EPOCH_SECONDS],
+        }
+        for finding, files in findings.items():
+            if files:
+                yield f"{finding}: {listed([_relative(file, self.path) for file in files])}."
+        if nameless := sum(self.subject_of(entry) is None for entry in used):
+            yield (
+                f"Each file counts as a person ({nameless} with no subject named). If someone has "
+                "several nights, say so in a manifest.csv with the columns recording,subject."
+            )
 
 
 def _hypnogram(

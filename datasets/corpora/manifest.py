@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hypnobench.datasets.corpora.pairing import folded
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.text import find_table, read_text, words
+from hypnobench.datasets.text import find_table, is_comment, read_text, words
 
 COLUMNS = ("recording", "hypnogram", "subject", "channel")
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -46,7 +46,7 @@ def read_manifest(path: Path) -> list[Entry]:
     entries: dict[Path, Entry] = {}
     spellings: dict[str, str] = {}
     for line, *cells in table.rows().itertuples():
-        if cells[0].startswith("#"):
+        if is_comment(cells[0]):
             continue
         row, place = dict(zip(titles, cells, strict=True)), f"{path}, line {line}"
         recording = _locate(path.parent, row["recording"], place)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hypnobench.datasets.cache import Prepared
 from hypnobench.datasets.catalogue import Options
-from hypnobench.datasets.corpora.common import data_home, incomplete, listed, prepare_each
+from hypnobench.datasets.corpora.common import WIDENED, data_home, incomplete, listed, prepare_each
 from hypnobench.datasets.corpora.pairing import files_in
 from hypnobench.datasets.dataset import MOST_FOLDS, Dataset
 from hypnobench.datasets.errors import InputError
@@ -29,6 +29,7 @@ class Mass:
     nights: int
     folds: int = MOST_FOLDS
     electrode: str = "F4"
+    widened: bool = False
     absent: tuple[int, ...] = ()
     epochs: int | None = None
 
@@ -62,6 +63,8 @@ class Mass:
             warnings.append(
                 f"Without a signal or without stages, and left out: {listed(unpaired)}."
             )
+        if self.widened:
+            warnings.append(f"{WIDENED}.")
         published = {"subjects": self.nights, "nights": self.nights}
         if self.epochs and wake == "all":
             published["epochs"] = self.epochs
@@ -114,7 +117,7 @@ def _without_reference(channel: str) -> str:
 
 
 SS1 = Mass(subset=1, nights=53)
-SS2 = Mass(subset=2, nights=19)
+SS2 = Mass(subset=2, nights=19, widened=True)
 SS3 = Mass(subset=3, nights=62, folds=31, absent=(43, 49), epochs=59_317)
-SS4 = Mass(subset=4, nights=40, electrode="C4")
-SS5 = Mass(subset=5, nights=26)
+SS4 = Mass(subset=4, nights=40, electrode="C4", widened=True)
+SS5 = Mass(subset=5, nights=26, widened=True)

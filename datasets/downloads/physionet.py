@@ -87,7 +87,8 @@ def _fetch_all(checksums: dict[str, str], folder: Path, roots: list[str]) -> Non
         checksum, base = checksums[name], Path(name).name
         target = held.get(base, folder / name)
         if is_intact(target, checksum):
-            return report(1)
+            report(1)
+            return None
         if target.exists():
             log.warning(f"{target} has the wrong checksum, and is set aside as {base}.damaged.")
             target.replace(target.with_name(f"{base}.damaged"))
@@ -100,7 +101,8 @@ def _fetch_all(checksums: dict[str, str], folder: Path, roots: list[str]) -> Non
             return str(error)
         if not console.is_terminal:
             log.info(f"Got {base}")
-        return report(1)
+        report(1)
+        return None
 
     pool = ThreadPoolExecutor(CONNECTIONS)
     try:

@@ -1,6 +1,7 @@
 """Which column of a table holds what."""
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -40,6 +41,13 @@ def role_of(title: str) -> str | None:
 def unit_seconds(title: str) -> float:
     unit = UNIT.search(words(title))
     return UNITS.get(unit[2], 1) if unit else 1
+
+
+def is_units_row(time_cells: Iterable[str]) -> bool:
+    """A second header row, like `[],[s]`. One with another unit than seconds is not passed over."""
+    cells = list(time_cells)
+    plain = r"|s|secs?|seconds?|((yyyy|dd|mm|hh|ss) ?)+"
+    return any(cells) and all(re.fullmatch(plain, words(cell)) for cell in cells)
 
 
 def stage_column(table: Table, sample: pd.DataFrame, wanted: str | None) -> int:

@@ -1,7 +1,7 @@
 """What every format comes down to, labels in time, and how those become epochs."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from hypnobench.datasets.clock import MOST_DAYS, MOST_SECONDS, Start
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds, Timing
+from hypnobench.datasets.hypnograms.hypnogram import (
+    SLACK,
+    Hypnogram,
+    Seconds,
+    Timing,
+    places_in_runs,
+)
 from hypnobench.datasets.hypnograms.labels import Codes, code_of, key_of, named_stage
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Stages
 
@@ -67,37 +73,49 @@ class Events:
 
 def to_hypnogram(events: Events, codes: Codes) -> Hypnogram:
     stages, warnings = _stages(events, codes)
-    staged = stages != OTHER_EVENT
-    absurd = (np.abs(events.onsets) > MOST_EPOCHS * EPOCH_SECONDS) | ~np.isfinite(events.onsets)
-    absurd |= ~((events.durations >= 0) & (events.durations <= MOST_SECONDS))
-    for row in np.flatnonzero(absurd & staged)[:1]:
+    staged, scored = stages != OTHER_EVENT, stages > UNSCORED
+    possible = _possible(events, staged)
+    durations = np.where(possible, _durations(events, stages), 0)
+    seconds = _epoch_length(events, durations, stages)
+    counts = np.round(durations / seconds).astype(np.int64)
+    whole = (counts > 0) & (np.abs(durations - counts * seconds) <= SLACK)
+    counts[~(scored | (staged & whole))] = 0
+    onsets = events.onsets.copy()
+    first, *later = np.flatnonzero(staged)[:2]
+    if later and counts[first] and not whole[first]:
+        # Cropping cuts into the first stage, whose epochs then count back from its end.
+        counts[first] = durations[first] // seconds
+        onsets[first] += durations[first] % seconds
+    if not 0 < counts.sum() <= MOST_EPOCHS:
+        raise InputError(f"{events.source} has {counts.sum():,} epochs, not 1 to {MOST_EPOCHS:,}.")
+    if partial := int((scored & ~whole & (durations > 0))[1:-1].sum()):
+        warnings.append(f"{partial} stage(s) are rounded to whole epochs of {seconds} s.")
+    if (scored & (durations == 0)).any():
+        warnings.append("Stages with no duration are left out.")
+    hypnogram = Hypnogram(
+        source=events.source,
+        stages=np.repeat(stages, counts),
+        onsets=np.repeat(onsets, counts) + places_in_runs(counts) * seconds,
+        epoch_seconds=seconds,
+        timing=events.timing,
+        start=events.start,
+        warnings=tuple(f"{events.source}: {note}" for note in [*events.warnings, *warnings]),
+    )
+    _refuse_unknown_stages(events, hypnogram, np.flatnonzero(~staged & whole))
+    return hypnogram
+
+
+def _possible(events: Events, staged: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which rows have times that could be true. Those of stages must."""
+    possible = np.abs(events.onsets) <= MOST_EPOCHS * EPOCH_SECONDS
+    possible &= (events.durations >= 0) & (events.durations <= MOST_SECONDS)
+    for row in np.flatnonzero(staged & ~possible)[:1]:
         raise events.error(
             row,
             f"an onset of {events.onsets[row]:g} s with a duration of {events.durations[row]:g} s "
             f"is not possible. Give seconds from the start, and at most {MOST_DAYS} days a row.",
         )
-    durations = _durations(events, stages)
-    seconds = _epoch_length(events, durations, stages)
-    counts = np.round(np.where(absurd, 0, durations) / seconds).astype(np.int64)
-    whole = (counts > 0) & (np.abs(durations - counts * seconds) <= SLACK)
-    counts[~staged | ((stages == UNSCORED) & ~whole)] = 0
-    if counts.sum() > MOST_EPOCHS:
-        raise InputError(f"{events.source} is over the limit of {MOST_EPOCHS:,} epochs.")
-    rows = np.repeat(np.arange(len(counts)), counts)
-    within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    hypnogram = Hypnogram(
-        source=events.source,
-        stages=stages[rows],
-        onsets=events.onsets[rows] + within * seconds,
-        epoch_seconds=seconds,
-        timing=events.timing,
-        start=events.start,
-    )
-    _refuse_unknown_stages(events, hypnogram, np.flatnonzero(~staged & whole))
-    if partial := int(((stages > UNSCORED) & ~whole)[:-1].sum()):
-        warnings.append(f"{partial} stage(s) are rounded to whole epochs of {seconds} s.")
-    notes = (f"{events.source}: {note}" for note in [*events.warnings, *warnings])
-    return replace(hypnogram, warnings=tuple(notes))
+    return possible
 
 
 def _stages(events: Events, codes: Codes) -> tuple[Stages, list[str]]:
@@ -161,18 +179,20 @@ def _durations(events: Events, stages: Stages) -> Seconds:
 def _epoch_length(events: Events, durations: Seconds, stages: Stages) -> int:
     scored = stages > UNSCORED
     rows = np.flatnonzero(scored if scored.any() else stages == UNSCORED)
-    rows = rows[: max(len(rows) - 1, 1)]  # the last is often cut short
+    rows = rows[1:-1] if len(rows) > 2 else rows[:1]  # the ends are often cut short
     fits = {
         length: np.abs(durations[rows] - np.maximum(np.round(durations[rows] / length), 1) * length)
         <= SLACK
         for length in EPOCH_LENGTHS
     }
     best = max(fits, key=lambda length: fits[length].sum())
-    if fits[best].mean() < 0.75:
+    # Row after row of 3000 or 30000 is one epoch each, in samples or milliseconds.
+    other_unit = len(rows) > 10 and np.ptp(durations[rows]) == 0 and durations[rows[0]] >= 1500
+    if fits[best].mean() < 0.75 or (other_unit and not np.diff(stages[rows]).all()):
         row = rows[np.argmin(fits[best])]
         raise events.error(
             row,
-            f"a stage lasts {durations[row]:g} s, which is not a run of 30 s or 20 s epochs. "
+            f"a stage lasts {durations[row]:g} s, but epochs last 30 s or 20 s. "
             "Give onsets and durations in seconds.",
         )
     return best

@@ -69,6 +69,8 @@ class Hypnogram:
 
     def placed(self, start: Start, seconds: float, other: str) -> Self:
         """With onsets counted from the start of `other`, which lasts `seconds`."""
+        if self.timing == "position":
+            self._refuse_shorter_epochs(seconds, other)
         shift, doubt = self._shift(start, seconds, other)
         if self._overlap(shift, seconds) <= 0:
             raise InputError(
@@ -90,12 +92,13 @@ class Hypnogram:
         shifts = sorted((same_day + day * DAY for day in range(-1, MOST_DAYS + 1)), key=abs)
         best = max(shifts, key=lambda shift: round(self._overlap(shift, seconds)))
         if self.start == time() and abs(best) > SLACK:
-            if self._fits(best, seconds):
+            if self._overlap(best, seconds) <= 0 or self._ends_with(0, seconds):
+                return 0, "Its times begin at 00:00:00, and are read as time since the start."
+            if not self._ends_with(best, seconds):
                 raise InputError(
                     f"{self.source} begins at 00:00:00, which may be midnight or the start of "
                     f"{other} ({start}). Add the date, or give onsets in seconds."
                 )
-            return 0, "Its times begin at 00:00:00, and are read as time since the start."
         if sum(self._fits(shift, seconds) for shift in shifts) > 1:
             return best, f"With no date in common, it is laid on the first day of {other}."
         return best, None
@@ -103,7 +106,7 @@ class Hypnogram:
     def _shift_without_start(self, seconds: float, other: str) -> tuple[float, str | None]:
         if self.start == time():
             return 0, None
-        if self.timing != "clock" or abs(self.end - seconds) < self.epoch_seconds:
+        if self.timing != "clock" or self._ends_with(0, seconds):
             return 0, f"{other} has no start time, so the two are taken to start together."
         if isinstance(self.start, time) and self._fits(since_midnight(self.start), seconds):
             return since_midnight(self.start), "Its times are read as time since the start."
@@ -118,6 +121,20 @@ class Hypnogram:
     def _fits(self, shift: float, seconds: float) -> bool:
         return self._overlap(shift, seconds) > self.end - self.onsets.min() - self.epoch_seconds
 
+    def _ends_with(self, shift: float, seconds: float) -> bool:
+        return abs(self.end + shift - seconds) < self.epoch_seconds
+
+    def _refuse_shorter_epochs(self, seconds: float, other: str) -> None:
+        """A bare list does not say how long its epochs are, but its length can give it away."""
+        count = len(self.stages)
+        for length in (1, 2, 4, 5, 10, 15, 20):
+            fills = abs(count * length - seconds) < 2 * self.epoch_seconds
+            if fills and length < self.epoch_seconds and count > 200:
+                raise InputError(
+                    f"{self.source}: its {count:,} labels would fill {other} at {length} s each, "
+                    f"not {self.epoch_seconds} s. Save it with onset,duration,stage columns."
+                )
+
     def _rows(self, rows: NDArray[np.intp]) -> Self:
         rows = rows[np.argsort(self.onsets[rows], kind="stable")]
         return replace(self, onsets=self.onsets[rows], stages=self.stages[rows])
@@ -127,6 +144,11 @@ class Hypnogram:
         ends = np.r_[-np.inf, self.onsets + self.epoch_seconds]
         stages = np.r_[UNSCORED, self.stages]
         return np.where(times < ends[rows], stages[rows], UNSCORED).astype(np.int8)
+
+
+def places_in_runs(lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Runs of 2 and 3 give 0, 1, 0, 1, 2."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
 def align(truth: Hypnogram, predicted: Hypnogram) -> tuple[Stages, Stages]:

@@ -43,10 +43,10 @@ def parse_hypnogram(path: Path, codes: Codes, column: str | None = None) -> Hypn
 def raw_events(raw: Any, source: object) -> Events:
     """The annotations of an MNE `Raw`, counted from its first sample."""
     notes = raw.annotations
-    onsets = notes.onset - raw.first_time
-    return Events.timed(
-        source, zip(onsets, notes.duration, notes.description.tolist(), strict=True)
-    )
+    # BrainVision files put "Comment/" before a text, and give a bare marker one sample.
+    labels = [text.removeprefix("Comment/") for text in notes.description.tolist()]
+    durations = notes.duration * (notes.duration * raw.info["sfreq"] > 1.5)
+    return Events.timed(source, zip(notes.onset - raw.first_time, durations, labels, strict=True))
 
 
 def _events(path: Path, codes: Codes, column: str | None) -> Events:

@@ -9,12 +9,18 @@ import numpy as np
 import pandas as pd
 
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.hypnograms.columns import TIMES, role_of, stage_column, unit_seconds
+from hypnobench.datasets.hypnograms.columns import (
+    TIMES,
+    is_units_row,
+    role_of,
+    stage_column,
+    unit_seconds,
+)
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.labels import Codes, code_of, key_of, named_stage, stated_codes
 from hypnobench.datasets.hypnograms.times import is_clock, read_clock, read_seconds, read_spans
 from hypnobench.datasets.night import EPOCH_SECONDS
-from hypnobench.datasets.text import Table, find_table, read_text, words
+from hypnobench.datasets.text import Table, find_table, is_comment, read_text, words
 
 SAMPLE_ROWS = 2000
 STATED_LENGTH = re.compile(
@@ -41,7 +47,7 @@ def _read_list(path: Path, text: str, codes: Codes) -> Events:
     lines = pd.Series([line.strip(" \t\xa0,;\"'") for line in text.split("\n")], dtype=object)
     lines.index += 1
     kinds = lines.unique()
-    comments = [line for line in kinds if line.startswith(("#", "%", "//"))]
+    comments = [line for line in kinds if is_comment(line)]
     lines = lines[~lines.isin(["", *comments])]
 
     def is_label(line: str) -> bool:
@@ -79,8 +85,10 @@ def _read_table(table: Table, wanted: str | None) -> Events:
         _refuse_untitled_times(table, sample.drop(columns=stage))
 
     rows = table.rows(sorted({0, stage, *columns.values()}))
-    remarks = [cell for cell in rows[0].unique() if cell.startswith(("#", "["))]  # or units
+    remarks = [cell for cell in rows[0].unique() if is_comment(cell)]
     rows = rows[~rows[0].isin(remarks)]
+    if columns and len(rows) and is_units_row(rows[list(columns.values())].iloc[0]):
+        rows = rows[1:]
     notes = "\n".join(table.text.split("\n", table.line)[: table.line - 1] + remarks)
     events = Events.listed(path, rows[stage].tolist(), _stated_length(notes))
     if len(rows):
@@ -175,6 +183,6 @@ def _sidecar_codes(path: Path, column: str) -> Codes:
 
 
 def _level(level: object) -> int | None:
-    text = str(level.get("Description", "none") if isinstance(level, dict) else level)
+    text = str(level.get("Description", "") if isinstance(level, dict) else level)
     stages = {named_stage(part) for part in re.split(r"[(),:]", text) if part.strip()} - {None}
     return stages.pop() if len(stages) == 1 else None

@@ -5,8 +5,9 @@ channel of a BDF, stops at Latin-1 annotations and does not tell where the gaps 
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
@@ -15,7 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnobench.datasets.clock import MOST_DAYS, MOST_SECONDS, Start, without_placeholder
+from hypnobench.datasets.clock import (
+    ANONYMOUS_DATE,
+    MOST_DAYS,
+    MOST_SECONDS,
+    Start,
+    without_placeholder,
+)
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.text import decode
 
@@ -62,18 +69,10 @@ class Edf:
     def start(self, after: float = 0) -> Start:
         """The header's date and time, `after` seconds on, without what anonymising put there."""
         try:
-            day, month, year = map(int, re.findall(rb"\d+", self.header[168:176]))
-            date = datetime(year + (1900 if year >= 85 else 2000), month, day)
-        except (ValueError, OverflowError):
-            date = None
-        try:
             hour, minute, second = map(int, re.findall(rb"\d+", self.header[176:184]))
-            clock = time(hour, minute, second)
+            moment = datetime.combine(self._date(), time(hour, minute, second))
         except ValueError:
             return None
-        if date is None or self.header[88:100].upper() == b"STARTDATE X ":
-            date = datetime(1985, 1, 1)
-        moment = datetime.combine(date, clock)
         if without_placeholder(moment) is None:
             return None
         return without_placeholder(moment + timedelta(seconds=after))
@@ -107,7 +106,7 @@ class Edf:
         even = np.arange(self.records) * self.record_seconds
         has_gaps = self.header[195:197] == b"+D"
         clock = next((each for each in self.channels if each.holds_annotations), None)
-        stamps = [] if clock is None else self._bytes(clock, None if has_gaps else 1)
+        stamps = list(self._bytes(clock, None if has_gaps else 1)) if clock else []
         found = [re.match(ONSET, stamp.tobytes()) for stamp in stamps]
         onsets = np.array([float(match[0]) for match in found if match])
         if not has_gaps:
@@ -118,12 +117,19 @@ class Edf:
             raise _damaged(self.path, f"its records span more than the limit of {MOST_DAYS} days")
         return onsets
 
+    def _date(self) -> date:
+        if self.header[88:100].upper() != b"STARTDATE X ":
+            with suppress(ValueError):
+                day, month, year = map(int, re.findall(rb"\d+", self.header[168:176]))
+                return date(year + (1900 if year >= 85 else 2000), month, day)
+        return ANONYMOUS_DATE
+
     def _bytes(self, channel: Channel, records: int | None = None) -> NDArray[np.uint8]:
         width = SAMPLE_BYTES[self.header[:8]]
         shape = (self.records, width * sum(each.samples for each in self.channels))
         data = np.memmap(self.path, np.uint8, "r", 256 * (len(self.channels) + 1), shape)
         first = width * channel.offset
-        return np.array(data[:records, first : first + width * channel.samples])
+        return np.asarray(data[:records, first : first + width * channel.samples])
 
 
 def is_edf(path: Path) -> bool:

@@ -10,9 +10,9 @@ LEAST_AMPLITUDE, MOST_AMPLITUDE = 1, 500
 
 def cleaned(signal: Signal) -> Signal:
     """Epochs with a sample that is not a number become zeros, and so count as flat."""
-    broken = ~np.isfinite(signal).all(axis=1)
+    broken = ~np.isfinite(signal).all(axis=1, keepdims=True)
     if broken.any():
-        signal = np.where(broken[:, None], 0, signal)
+        signal = np.where(broken, 0, signal)
     return np.asarray(signal, np.float32)
 
 
@@ -20,10 +20,7 @@ def review(signal: Signal) -> list[str]:
     """Warnings about flat epochs, and about an amplitude that is not that of EEG."""
     warnings = []
     if flat := int(flat_epochs(signal).sum()):
-        warnings.append(
-            f"{flat:,} of {len(signal):,} epochs are flat, missing or not finite. "
-            "No model trains on them."
-        )
+        warnings.append(f"{flat:,} of {len(signal):,} epochs are flat, missing or not finite.")
     sample = signal[:: len(signal) // 100 + 1]
     varying = sample[np.ptp(sample, axis=1) > 0]
     if len(varying):
