@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +20,24 @@ from hypnobench.models.model_files import blame
 from hypnobench.models.setup import Setup
 from hypnobench.models.stager import Stager
 
-HERTZ = (10, 6, 13.5, 1, 22)
+HERTZ = (12, 6, 3, 0.5, 24)
 MICROVOLTS = (30, 20, 45, 110, 10)
 LENGTHS = (1, 2, 3, 37, 601)
-LEARNING_STEPS = (12, 40, 150)
+EPOCHS_A_STEP = 20
+# The model's own recipe gets the first try. One that starts slowly is then trained plainly.
+PLAINLY = {
+    "optimiser": "adam",
+    "lr": 3e-4,
+    "schedule": "constant",
+    "loss": "cross-entropy",
+    "balancing": "none",
+    "l2": 0,
+}
+LESSONS: tuple[dict[str, Any], ...] = (
+    {"steps": 12},
+    {"steps": 40} | PLAINLY,
+    {"steps": 200} | PLAINLY,
+)
 LEARNT = 0.5
 
 
@@ -32,10 +47,10 @@ class Broken(Exception):
 
 def check(model: ModelLike, *, changes: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """Run the contract on the CPU. Gives a row for each check: its name, `passed` and the cause."""
-    name, found = find(model)
+    found = find(model)[1]
     recipes = list(found.all_recipes()) or ["quick"]
     setup = Setup.of(found, "quick" if "quick" in recipes else recipes[0], changes)
-    trial = Trial(Setup(name, found, setup.recipe, setup.changes))
+    trial = Trial(setup)
     with redirect_stdout(sys.stderr):
         causes = {"trains": _cause(Trial.trained, trial)}
         for title, rule in CHECKS.items():
@@ -66,16 +81,19 @@ class Trial:
             id=f"n{seed}", subject=f"s{seed}", rate=self.rate, signal=signal, stages=stages
         )
 
-    def fit(self, steps: int = 2, flat: slice = slice(0)) -> Stager:
+    def fit(self, flat: slice = slice(0), dropout: bool = True, **lesson: Any) -> Stager:
         setup = self.setup
-        briefly = {"passes": 1, "steps": steps} if setup.phases else {}
+        briefly = {}
         for phase in setup.phases:
-            length = phase.length or getattr(self.built, "window", 1)
-            briefly[f"{phase.name}.batch"] = min(phase.batch, max(2, 20 // length))
-        setup = Setup(setup.name, setup.model, setup.recipe, setup.changes | briefly)
+            rows = max(2, EPOCHS_A_STEP // (1 if phase.part else self._window))
+            values = {"passes": 1, "steps": 2, "batch": min(phase.batch or rows, rows)} | lesson
+            briefly |= {f"{phase.name}.{key}": value for key, value in values.items()}
+        setup = replace(setup, changes=setup.changes | briefly)
         validation = [self.night(2, 20)] if setup.model.validates(setup.phases) else []
         # Not seed 0, which loading builds with: that would hide weights that are never saved.
         stager = Stager.untrained(setup, self.rate, seed=1)
+        if not dropout:
+            _switch_dropout_off(stager.model)
         train = [self.night(0, flat=flat), self.night(1)]
         stager.fit(train, validation, Training(seed=1, device="cpu"))
         return stager
@@ -84,13 +102,13 @@ class Trial:
         """A model that has not predicted yet, so that no check disturbs another."""
         stager = self._first
         try:
-            return Stager(stager.setup, deepcopy(stager.model), stager.trained_on)
+            return replace(stager, model=deepcopy(stager.model))
         except (TypeError, RuntimeError):
             return self.fit()
 
     @cached_property
-    def built(self) -> object:
-        return self.setup.build(self.rate)
+    def _window(self) -> int:
+        return getattr(self.setup.build(self.rate), "window", 1)
 
     @cached_property
     def _first(self) -> Stager:
@@ -169,8 +187,8 @@ def copes_with_flat_signal(trial: Trial) -> None:
 
 def learns_a_tiny_set(trial: Trial) -> None:
     nights = [trial.night(0), trial.night(1)]
-    for steps in LEARNING_STEPS if trial.setup.phases else LEARNING_STEPS[:1]:
-        stager = trial.fit(steps)
+    for lesson in LESSONS if trial.setup.phases else LESSONS[:1]:
+        stager = trial.fit(dropout=False, **lesson)
         right = np.mean([stager.predict(n.signal).argmax(axis=1) == n.stages for n in nights])
         if right >= LEARNT:
             return
@@ -197,6 +215,13 @@ def _cause(rule: Callable[[Trial], object], trial: Trial) -> str:
     except Exception as error:
         return blame(error)
     return ""
+
+
+def _switch_dropout_off(model: object) -> None:
+    if (torch := sys.modules.get("torch")) and isinstance(model, torch.nn.Module):
+        for layer in model.modules():
+            if isinstance(layer, torch.nn.Dropout):
+                layer.p = 0
 
 
 def _expect_same(

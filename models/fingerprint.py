@@ -8,7 +8,9 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib.util import decode_source, find_spec, resolve_name
+from itertools import accumulate
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -73,7 +75,7 @@ def _file(module: str) -> Path | None:
 def _is_model_code(module: str, root: str = "") -> bool:
     top = module.partition(".")[0]
     if top == "hypnobench":
-        return module.startswith(OUR_MODEL_CODE)
+        return f"{module}.".startswith(OUR_MODEL_CODE)
     if top == root.partition(".")[0]:
         return True
     with suppress(ImportError, ValueError):
@@ -86,7 +88,8 @@ def _is_model_code(module: str, root: str = "") -> bool:
 def _imports(tree: ast.AST | None, package: str) -> Iterator[str]:
     for node in ast.walk(tree) if tree else ():
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            for alias in node.names:  # `import a.b` gives the use of `a` too
+                yield from accumulate(alias.name.split("."), "{}.{}".format)
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
@@ -128,6 +131,8 @@ def _describe(thing: Any, seen: set[int]) -> Any:
         return [(step.opname, _describe(step.argval, seen)) for step in steps]
     if isinstance(thing, classmethod | staticmethod):
         return _describe(thing.__func__, seen)
+    if isinstance(thing, partial):
+        return _describe([thing.func, thing.args, thing.keywords], seen)
     if isinstance(thing, property):
         return _describe(thing.fget, seen)
     if isinstance(thing, Mapping):

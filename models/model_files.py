@@ -5,7 +5,7 @@ import re
 import sys
 import traceback
 from importlib import invalidate_caches
-from importlib.machinery import SourceFileLoader
+from importlib.machinery import PathFinder, SourceFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -35,7 +35,8 @@ def load_file(path: Path) -> ModuleType:
     invalidate_caches()
 
     known, bytecode = set(sys.modules), sys.dont_write_bytecode
-    sys.path.insert(0, str(source.parent))
+    # First, as for a script, unless the file would then hide a library of its own name.
+    sys.path.insert(len(sys.path) if _is_library(source.stem) else 0, str(source.parent))
     sys.dont_write_bytecode = True  # cached bytecode would hide an edit made within the second
     try:
         exec(compile(source.read_bytes(), source, "exec"), vars(module))
@@ -73,6 +74,10 @@ def _settle(model: type[Model]) -> None:
     """Work out now what needs the file or its names, since a worker has neither."""
     fingerprint(model)
     model.__init__.__annotations__ = inspect.get_annotations(model.__init__, eval_str=True)
+
+
+def _is_library(name: str) -> bool:
+    return bool(PathFinder.find_spec(name, list(filter(is_installed, sys.path))))
 
 
 def _is_beside(module: str, source: Path) -> bool:

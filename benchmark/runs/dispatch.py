@@ -14,6 +14,7 @@ from hypnobench.benchmark.runs.tasks import Task
 from hypnobench.benchmark.runs.training import Outcome, attempt, record_failure
 from hypnobench.benchmark.runs.worker import Worker, pack
 from hypnobench.datasets.errors import InputError
+from hypnobench.models.model_files import blame
 
 Outcomes = Generator[tuple[Task, Outcome], None, None]
 
@@ -82,8 +83,7 @@ def _on_dask(tasks: Sequence[Task], options: Options) -> Outcomes:
             try:
                 outcome = future.result()
             except Exception as error:
-                cause = f"Dask lost it ({type(error).__name__}). The same command resumes it."
-                outcome = record_failure(task.files, cause, str(error))
+                outcome = record_failure(task.files, f"Dask gave up on it: {blame(error)}")
             yield task, outcome
 
 

@@ -28,7 +28,7 @@ TIMED_SECONDS = 2  # of each phase
 WARM_UP_STEPS = 2
 TIMED_NIGHTS = 4  # for a model that has no steps
 TIMED_EPOCHS = 300
-BYTES_AN_EPOCH = 10
+BYTES_AN_EPOCH, BYTES_A_PASS, BYTES_A_FOLD = 10, 150, 2000
 CHECKPOINT_COPIES = 4  # the weights, the best weights and the optimiser's two moments
 
 
@@ -114,8 +114,10 @@ def _measure(task: Task) -> Cost:
         raise InputError(f"{task} would fail. {explain_failure(error)}") from error
     for phase in task.setup.phases:
         validating = an_epoch * _epochs(validation) * phase.validates
+        size += phase.passes * BYTES_A_PASS
         seconds += phase.passes * (validating + saving * CHECKPOINT_COPIES)
-    return Cost(seconds + an_epoch * _epochs(test), size + BYTES_AN_EPOCH * _epochs(test))
+    size += BYTES_A_FOLD + BYTES_AN_EPOCH * _epochs(test)
+    return Cost(seconds + an_epoch * _epochs(test), size)
 
 
 def _time_phase(stager: Stager, phase: Phase, train: Sequence[Night], device: str) -> float:

@@ -22,7 +22,7 @@ class DataRecord(Record):
     name: str
     channel: str
     fingerprint: str
-    wake: float | Literal["all"] = "all"
+    wake: int | Literal["all"] = "all"
     default_wake: bool = True
     simulated: bool = False
     missing: tuple[str, ...] = ()

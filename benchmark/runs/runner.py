@@ -22,7 +22,7 @@ from hypnobench.benchmark.runs.store import (
     write_text,
 )
 from hypnobench.benchmark.runs.tasks import Models, Task, make_tasks
-from hypnobench.benchmark.runs.training import Status
+from hypnobench.benchmark.runs.training import Status, tidy
 from hypnobench.benchmark.tables.building import runs_frame
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
@@ -50,7 +50,12 @@ def cross_validate(models: Models, dataset: Dataset | str | None, options: Optio
     runs = {task.files.run: task for task in tasks}
     for task in runs.values():
         _open_run(task)
-    todo = [task for task in tasks if not is_finished(task.files)]
+    todo = []
+    for task in tasks:
+        if is_finished(task.files):
+            tidy(task.files)
+        else:
+            todo.append(task)
     if len(todo) < len(tasks):
         log.info(f"{len(tasks) - len(todo)} of {len(tasks)} folds were already finished.")
     failures = _finish(todo, options) if todo else 0
@@ -79,7 +84,7 @@ def _open_run(task: Task) -> None:
     folder = task.files.run
     if not _is_current(folder):
         write_manifest(folder.parent, task.manifest)
-    arguments = getattr(task.dataset, "arguments", {})
+    arguments = task.dataset.arguments
     data = arguments.get("data")
     local = {"data": data and str(Path(data).absolute()), "channel": arguments.get("channel")}
     with suppress(OSError):  # finished runs can be read from a folder that is full or read-only

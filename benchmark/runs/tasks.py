@@ -55,8 +55,9 @@ def make_tasks(models: Models, dataset: Dataset | str | None, options: Options) 
 
 
 def _tasks(setup: Setup, dataset: Dataset, options: Options) -> Iterator[Task]:
+    subjects = len({night.subject for night in dataset.nights})
     protocol = Protocol(
-        folds=options.folds or max(dataset.folds, 2),
+        folds=options.folds or max(min(dataset.folds, subjects), 2),
         validates=setup.model.validates(setup.phases),
         split=options.split,
         select_on=options.select_on,
@@ -154,13 +155,13 @@ def _selecting(setup: Setup) -> Setup:
 
 
 def _record(dataset: Dataset) -> DataRecord:
-    arguments = getattr(dataset, "arguments", {})
+    arguments = dataset.arguments
     return DataRecord(
         name=dataset.name,
         channel=dataset.channel,
         fingerprint=dataset.fingerprint,
         wake=dataset.wake,
-        default_wake=dataset.wake == getattr(dataset, "default_wake", "all"),
+        default_wake=dataset.wake == dataset.default_wake,
         simulated=dataset.simulated,
         missing=dataset.missing,
         default_folds=dataset.folds,

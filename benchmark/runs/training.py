@@ -47,15 +47,19 @@ def attempt(task: Task, threads: int, wait: bool) -> Outcome:
             if not is_finished(files):
                 with limited_threads(threads):
                     _train_and_test(task, threads)
-            for leftover in ("checkpoint*", "progress"):
-                _remove(files, files.path(leftover).name)
     except Timeout:
         return Status.BUSY
     except (Exception, SystemExit) as error:
         return record_failure(files, explain_failure(error), traceback.format_exc())
-    with suppress(OSError):
-        files.path("lock").unlink()  # whoever still waits for it finds the fold finished
+    tidy(files)
     return Status.FINISHED
+
+
+def tidy(files: FoldFiles) -> None:
+    """For a finished fold only: whoever still waits for the lock then finds nothing to do."""
+    for suffix in ("checkpoint", "progress", "lock"):
+        with suppress(OSError):
+            files.path(suffix).unlink()
 
 
 def record_failure(files: FoldFiles, cause: str, details: str = "") -> str:
@@ -80,7 +84,8 @@ def explain_failure(error: BaseException) -> str:
 
 def _train_and_test(task: Task, threads: int) -> None:
     files, seed = task.files, task.manifest.seed
-    _remove(files, f".partial-*{files.path('*').name}")  # from a process that was killed
+    for partial in files.run.glob(f".partial-*{files.path('*').name}"):  # of a killed process
+        partial.unlink(missing_ok=True)
     files.record.unlink(missing_ok=True)
     files.failure.unlink(missing_ok=True)
     train, validation, test = task.sides()
@@ -116,8 +121,3 @@ def _train_and_test(task: Task, threads: int) -> None:
         )
     stager.save(files.weights)
     write_fold(files, record, staged)
-
-
-def _remove(files: FoldFiles, pattern: str) -> None:
-    for path in files.run.glob(pattern):
-        path.unlink(missing_ok=True)

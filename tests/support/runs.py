@@ -1,0 +1,109 @@
+"""Tiny data and tiny models for tests of the runner."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.datasets import Dataset, Night
+from hypnobench.models import Model
+
+RATE = 10
+
+
+def toy_night(subject, number=1, epochs=40):
+    """Noise whose size tells the stage, though not always."""
+    rng = np.random.default_rng([subject, number])
+    stages = rng.permutation(np.arange(epochs) % 5).astype(np.int8)
+    size = 10 * np.exp(0.5 * stages + rng.normal(0, 0.2, epochs))
+    samples = (size[:, None] * rng.normal(size=(epochs, 30 * RATE))).astype(np.float32)
+    stages[3:4] = -1
+    name = f"s{subject}"
+    return Night(id=f"{name}n{number}", subject=name, rate=RATE, signal=samples, stages=stages)
+
+
+def toy_dataset(subjects=4, nights=1):
+    return Dataset.from_nights(
+        (toy_night(s, n + 1) for s in range(subjects) for n in range(nights)), name="toy"
+    )
+
+
+class Centroids(Model):
+    """The stage with the nearest mean size."""
+
+    def __init__(self, rate, sharpness=4.0):
+        super().__init__(rate)
+        self.sharpness = sharpness
+
+    def features(self, epochs):
+        return np.log(epochs.std(axis=1) + 1)
+
+    def fit(self, train, validation, training):
+        sizes = np.concatenate([self.features(night.signal) for night in train])
+        stages = np.concatenate([night.stages for night in train])
+        self.means = np.array([sizes[stages == stage].mean() for stage in range(5)])
+
+    def predict(self, epochs):
+        near = np.exp(-self.sharpness * (self.features(epochs)[:, None] - self.means) ** 2)
+        return near / near.sum(axis=1, keepdims=True)
+
+    def to_arrays(self):
+        return {"means": self.means}
+
+    def from_arrays(self, arrays):
+        self.means = arrays["means"]
+
+
+class Watched(Centroids):
+    """Notes each fit in the file $FITS, and then takes $FIT_SECONDS over it."""
+
+    def fit(self, train, validation, training):
+        with Path(os.environ["FITS"]).open("a") as file:
+            print(training.checkpoint.stem, os.getpid(), os.getppid(), file=file)
+        time.sleep(float(os.environ.get("FIT_SECONDS", 0)))
+        super().fit(train, validation, training)
+
+
+class Fragile(Centroids):
+    """Fails in fold 1, in the way that $FAULT names."""
+
+    def fit(self, train, validation, training):
+        super().fit(train, validation, training)
+        match os.environ.get("FAULT") if training.checkpoint.stem == "fold-01" else None:
+            case "bug":
+                raise KeyError("oops")
+            case "nan":
+                self.means *= np.nan
+            case "memory":
+                raise RuntimeError("CUDA out of memory. Tried to allocate 2.00 GiB")
+            case "killed":
+                os.kill(os.getpid(), signal.SIGKILL)
+
+
+def predictions(results):
+    """Of the one run in a folder, which must be finished."""
+    [run] = read_runs(results)
+    assert not run.missing, run.failed
+    return np.concatenate([night.probabilities for night in run.nights])
+
+
+def start_python(code):
+    """Another process, with this module's names and `run`."""
+    preamble = (
+        f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})\n"
+        "from support.runs import *\nfrom hypnobench.benchmark import run\n"
+    )
+    return subprocess.Popen([sys.executable, "-P", "-c", preamble + code])
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+    return value
