@@ -57,6 +57,8 @@ def write_weights(path: Path, card: Card, arrays: Arrays) -> None:
 
 
 def read_weights(path: Path) -> tuple[Card, Arrays]:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name one file of weights, like fold-00.safetensors.")
     if not path.is_file():
         raise InputError(f"{path}: no such weights file. `bench train --out FILE` writes one.")
     try:
@@ -74,7 +76,14 @@ def read_weights(path: Path) -> tuple[Card, Arrays]:
         return Card.model_validate(header), arrays
     except InputError:
         raise
-    except (SafetensorError, KeyError, TypeError, ValueError) as error:
+    except (
+        SafetensorError,
+        KeyError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(
             f"{path}: damaged, or not weights written by hypnobench. "
             "Copy the file again, or make one with `bench train`."

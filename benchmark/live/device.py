@@ -18,7 +18,10 @@ CHUNK_SECONDS = 0.2  # on the wall clock
 class Device:
     def __init__(self, url: str, token: str | None) -> None:
         """`url` is the page's address or the stream's."""
-        parts = urlsplit(url if "://" in url else f"http://{url}")
+        try:
+            parts = urlsplit(url if "://" in url else f"http://{url}")
+        except ValueError as error:
+            raise InputError(f"--url {url}: {error}. Copy what `bench serve` printed.") from error
         secure = "s" * (parts.scheme in ("https", "wss"))
         root = parts.netloc + parts.path.rstrip("/").removesuffix("/stream")
         self.page, self.stream = f"http{secure}://{root}", f"ws{secure}://{root}/stream"
@@ -69,11 +72,12 @@ class Device:
 
                 socket.send(json.dumps(hello))
                 yield (ready := answer())
-                began, sent = monotonic(), ready["received"]
+                due, sent = monotonic(), ready["received"]
                 while sent < len(samples):
                     chunk = samples[sent : sent + min(size, length - sent % length)]
                     sent += len(chunk)
-                    due = began + (sent - ready["received"]) / rate / speed
+                    # Time lost to a slow server is not made up: that would break its speed limit.
+                    due = max(due + len(chunk) / rate / speed, monotonic())
                     sleep(max(due - monotonic(), 0))
                     socket.send(chunk.astype("<f4").tobytes())
                     if sent % length == 0:

@@ -41,6 +41,14 @@ class LiveNight:
         if hello.alarm is not None:
             self.feedback.rule = replace(self.feedback.rule, alarm=hello.alarm)
 
+    def check_same(self, hello: Hello) -> None:
+        start = self.feedback.start
+        if hello.rate != self.rate or (hello.start or start).replace(microsecond=0) != start:
+            raise RefusalError(
+                f"The night {self.name} began at {self.rate:g} Hz on {start}. Keep that rate and "
+                "start, or name another night."
+            )
+
     def check_room(self, samples: int) -> None:
         if samples > MOST_HOURS * 3600 * self.rate:
             raise RefusalError(f"A night lasts {MOST_HOURS} hours at most. Begin another.")

@@ -124,11 +124,8 @@ class Ward:
         bed = self.beds.get(hello.night)
         if not (bed and bed.device):
             self._check_streams()
-        if bed and hello.rate != bed.night.rate:
-            raise RefusalError(
-                f"The night {hello.night} began at {bed.night.rate:g} Hz. Keep that rate, or "
-                "name another night."
-            )
+        if bed:
+            bed.night.check_same(hello)
         return bed or self._admit(hello)
 
     def _check_streams(self) -> None:

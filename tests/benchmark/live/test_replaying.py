@@ -1,6 +1,7 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +73,7 @@ def test_mistakes_get_a_clear_error():
         benchmark.replay(part(3), url=address, speed=np.inf, night="three")
         for options, cause in [
             ({"speed": 0}, "--speed 0"),
+            ({"url": "http://["}, "--url"),
             ({"alarm": "soon"}, "like 06:30"),
             ({"hypnogram": "a.csv"}, "belong to a recording"),
             ({"night": "a b"}, "The server refused"),
@@ -80,8 +82,10 @@ def test_mistakes_get_a_clear_error():
         ]:
             with pytest.raises(InputError, match=cause):
                 benchmark.replay(part(2), **{"url": address} | options)
-    with pytest.raises(InputError, match="Start `bench serve`"):
-        benchmark.replay(part(2), url=address)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="Start `bench serve`"):
+            benchmark.replay(part(2), url=f"127.0.0.1:{deaf.getsockname()[1]}")
 
 
 def test_a_replayed_night_fills_the_page_and_changes_the_feedback():

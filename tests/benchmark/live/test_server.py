@@ -16,7 +16,7 @@ from hypnobench.benchmark.live.night import LiveNight
 from hypnobench.benchmark.live.protocol import Hello, RefusalError
 from hypnobench.benchmark.scoring.epochs import prepare_epoch
 from hypnobench.datasets import STAGES
-from hypnobench.models import Model, Stager
+from hypnobench.models import Model, Stager, available
 from hypnobench.models.setup import Setup
 
 from support.serving import linked, night_of, running, spectral
@@ -64,6 +64,17 @@ def test_a_causal_network_gives_its_offline_probabilities():
     with running(stager) as address:
         live = play(address, "network", SIGNAL[:25], [1234])
     np.testing.assert_allclose(live, stager.predict(SIGNAL[:25]), atol=1e-5)
+
+
+@pytest.mark.parametrize("model", available().name)
+def test_every_model_stages_live_and_a_causal_one_as_it_does_offline(model):
+    stager = Stager.untrained(Setup.of(model), 100)
+    night = LiveNight(stager, Hello(night="n", rate=256), Rule())
+    for epoch in night.cut(night_of(epochs=40, rate=256).signal[:3].ravel()):
+        assert night.stage(epoch)["stage"] in STAGES
+    if stager.model.lookahead == 0:
+        np.testing.assert_allclose(night.live(), night.offline(), atol=1e-5)
+    night.close()
 
 
 def test_a_fractional_rate_does_not_drift():
@@ -160,13 +171,14 @@ def test_an_oversized_message_is_refused(address):
     assert get(address, "/nights/big").json()["received"] == 0
 
 
-def test_a_night_keeps_its_device_and_its_rate(address):
+def test_a_night_keeps_its_device_its_rate_and_its_start(address):
     with linked(address, "mine") as first:
         with linked(address, "mine") as second:
             assert "has a device" in second.greeting["message"]
         assert first.stage(SIGNAL[0])["epoch"] == 0
-    with linked(address, "mine", rate=128) as link:
-        assert "began at 100 Hz" in link.greeting["message"]
+    for change in ({"rate": 128}, {"start": "2020-01-01T22:00"}):
+        with linked(address, "mine", **change) as link:
+            assert "began at 100 Hz" in link.greeting["message"]
 
 
 def test_too_fast_and_too_many_are_refused():
