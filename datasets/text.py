@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 MOST_MEGABYTES = 500
 MOST_TITLE_LINES = 200
-MARKS = {
+COMMENT_MARKS = ("#", "%")
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,7 +27,7 @@ MARKS = {
 
 
 def decode(raw: bytes) -> str:
-    for mark, encoding in MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
     head = raw[:400]
@@ -54,7 +55,7 @@ def words(text: str) -> str:
 
 def is_comment(text: str) -> bool:
     """`#N/A` and the like are a spreadsheet's missing values, and dropping one shifts the rest."""
-    return text.startswith(("#", "%")) and not re.fullmatch(r"#(N/[AV]|[A-Z/0]+[!?])", text)
+    return text.startswith(COMMENT_MARKS) and not re.fullmatch(r"#(N/[AV]|[A-Z/0]+[!?])", text)
 
 
 @dataclass(frozen=True)

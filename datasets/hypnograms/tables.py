@@ -20,7 +20,7 @@ from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.labels import Codes, code_of, key_of, named_stage, stated_codes
 from hypnobench.datasets.hypnograms.times import is_clock, read_clock, read_seconds, read_spans
 from hypnobench.datasets.night import EPOCH_SECONDS
-from hypnobench.datasets.text import Table, find_table, is_comment, read_text, words
+from hypnobench.datasets.text import COMMENT_MARKS, Table, find_table, is_comment, read_text, words
 
 SAMPLE_ROWS = 2000
 STATED_LENGTH = re.compile(
@@ -85,7 +85,7 @@ def _read_table(table: Table, wanted: str | None) -> Events:
         _refuse_untitled_times(table, sample.drop(columns=stage))
 
     rows = table.rows(sorted({0, stage, *columns.values()}))
-    remarks = [cell for cell in rows[0].unique() if is_comment(cell)]
+    remarks = [cell for cell in rows[0].tolist() if cell[:1] in COMMENT_MARKS and is_comment(cell)]
     rows = rows[~rows[0].isin(remarks)]
     if columns and len(rows) and is_units_row(rows[list(columns.values())].iloc[0]):
         rows = rows[1:]

@@ -118,7 +118,7 @@ def _days(dates: list[str], dayfirst: bool) -> list[int] | None:
         year_first = re.match(r"\d{4}", date)
         with warnings.catch_warnings(action="ignore"):
             day = pd.to_datetime(date, dayfirst=dayfirst and not year_first, errors="coerce")
-        if pd.isna(day):
+        if pd.isna(day) or not 1000 < day.year < 9999:
             return None
         numbers[date] = day.toordinal()
     return [numbers[date] for date in dates]

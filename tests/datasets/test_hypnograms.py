@@ -131,6 +131,7 @@ def test_any_text_is_read_or_refused_by_name(read, text, with_header):
         ("onset,duration,stage\n0,0.5,W\n0.5,0.5,W\n1,0.5,N1\n", "in seconds"),
         ("onset,stage\n0,W\n1,W\n2,W\n3,N1\n", "in seconds"),
         (table("onset,duration,stage", "{s}00,3000,{label}", LABELS * 2), "in seconds"),
+        ("time,stage\n/2/24 12:00:00,W\n", "line 2"),
         ("onset,stage_a,stage_b\n0,W,N1\n", "stage_a, stage_b"),
         ("when,stage\n300,W\n330,W\n360,N1\n", "'when'"),
         ("0,30,W\n30,30,N1\n", "header"),
