@@ -29,13 +29,11 @@ def table(
     details
         Add every paired test, the errors in sleep statistics, and calibration.
     """
-    from hypnobench.benchmark.tables.building import format_table
-
-    text = format_table(results, format=format, published=published, details=details)
+    text = benchmark.format_table(results, format=format, published=published, details=details)
     print(text, end="")
 
 
-def report(*, results: Path = RESULTS, out: Path = Path("results/report")) -> None:
+def report(*, results: Path = RESULTS, out: Path = Path("report")) -> None:
     """Write one HTML page of tables and figures, and each figure as PNG and PDF.
 
     Parameters
@@ -89,7 +87,7 @@ def explain(
     fold: int | None = None,
     night: str | None = None,
     data: Path | None = None,
-    out: Path = Path("results/explain"),
+    out: Path = Path("report/explain"),
 ) -> None:
     """Draw what a run's model has learnt: filter activations, LSTM cells and attention.
 

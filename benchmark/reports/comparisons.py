@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -47,8 +48,10 @@ def subject_scores(rows: Rows) -> Figure:
     return figure
 
 
-def score_against_cost(rows: Rows) -> Figure:
+def score_against_cost(rows: Rows) -> Figure | None:
     """Points carry numbers, because names would collide and colours would run out."""
+    if len(rows) < 2:
+        return None
     figure = Figure((WIDTH, 3.4 + 0.2 * ceil(len(rows) / 3)))
     panels = figure.subplots(1, len(COSTS), sharey=True)
     for axes, (cost, label) in zip(panels, COSTS.items(), strict=True):
@@ -64,11 +67,8 @@ def score_against_cost(rows: Rows) -> Figure:
             axes.text(*point, str(number), color="white", ha="center", va="center_baseline", size=8)
         if points:
             costs = [point[0] for _, _, point in points]
-            axes.set(xscale="log", xlim=(min(costs) / 2, max(costs) * 2))
-            narrow = max(costs) < 30 * min(costs)
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-            axes.xaxis.set_major_formatter(EngFormatter(sep="") if min(costs) > 2 else "{x:g}")
-            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.set(xscale="log", xlim=(min(costs) / 3, max(costs) * 3))
+            _plain_log_ticks(axes.xaxis, min(costs), max(costs))
         else:
             axes.set_xticks([])
         axes.set_xlabel(label if points else f"{label}: not known")
@@ -136,9 +136,13 @@ def training_curves(rows: Rows) -> Figure | None:
     figure, panels = _grid(trained, height=2.4)
     look: dict[str, Any] = {"marker": ".", "markersize": 3, "linewidth": 0.7}
     for axes, row in zip(panels, trained, strict=True):
-        axes.plot(*_curves(row, "loss"), color=BLUE, **look)
+        passes, losses = _curves(row, "loss")
+        axes.plot(passes, losses, color=BLUE, **look)
+        if 0 < 10 * np.nanmin(losses) < np.nanmax(losses):  # phases can differ in scale
+            axes.set_yscale("log")
+            _plain_log_ticks(axes.yaxis, np.nanmin(losses), np.nanmax(losses))
         axes.set_ylabel("Training loss (solid)", color=BLUE)
-        axes.set(xlabel="Pass", ylim=(0, None))
+        axes.set_xlabel("Pass")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         if np.isfinite(scores := _curves(row, "mf1")).any():
             validation = axes.twinx()
@@ -151,17 +155,11 @@ def training_curves(rows: Rows) -> Figure | None:
 
 def _curves(row: Row, key: str) -> Floats:
     """Passes and values of every fold, with NaN wherever the line is to break."""
-    scales = {phase.get("name"): phase.get("loss_scale", 1) for phase in row.manifest.phases}
     points: list[tuple[float, float]] = []
     for fold in (fold for run in row.runs for fold in run.folds.values()):
         passes = enumerate(fold.record.history, start=1)
-        for name, phase in groupby(passes, key=lambda each: each[1].get("phase")):
-            scale = scales.get(name, 1) if key == "loss" else 1
-            points += [
-                (number, entry[key] / scale)
-                for number, entry in phase
-                if entry.get(key) is not None
-            ]
+        for _, phase in groupby(passes, key=lambda each: each[1].get("phase")):
+            points += [(number, entry[key]) for number, entry in phase if key in entry]
             points.append((nan, nan))
     return np.array(points, float).reshape(-1, 2).T
 
@@ -210,6 +208,13 @@ def _strip(axes: Axes, values: Floats, place: int) -> Line2D:
 def _name_lines(axes: Axes, names: list[str]) -> None:
     axes.set_yticks(range(len(names)), map(_wrap, names))
     axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Matplotlib's own labels are TeX, which the style leaves as text."""
+    axis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,)))
+    axis.set_major_formatter(EngFormatter(sep="") if low > 3 else "{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _wrap(name: str) -> str:

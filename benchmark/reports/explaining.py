@@ -18,7 +18,7 @@ from hypnobench.models.catalogue import find
 from hypnobench.models.contract import Model
 from hypnobench.models.stager import Stager
 
-EXPLANATIONS = Path("results/explain")
+EXPLANATIONS = Path("report/explain")
 
 KINDS = {
     "filters": ("First-layer filter activations", views.filters),

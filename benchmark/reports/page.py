@@ -19,7 +19,7 @@ from hypnobench.benchmark.tables.layout import chapter
 from hypnobench.benchmark.tables.markup import Best
 from hypnobench.datasets.files import atomic
 
-REPORT = Path("results/report")
+REPORT = Path("report")
 
 COMPARISONS = {
     "Scores by subject": comparisons.subject_scores,

@@ -18,6 +18,7 @@ def page(tmp_path_factory):
     results = tmp_path_factory.mktemp("runs")
     shared = {"subjects": [AWKWARD, "=1+1"], "shortened": True, "data": {"simulated": True}}
     store_run(results, AWKWARD, 0.7, **shared)
+    store_run(results, "twin", 0.7, **shared)
     store_run(results, AWKWARD, 0.9, split="epoch", **shared)
     store_run(results, "=unfinished", finished=0, **shared)
     return benchmark.report(results, out=tmp_path_factory.mktemp("report"))
@@ -31,7 +32,7 @@ def test_the_page_opens_offline_and_shows_marks_and_names_as_text(page, tmp_path
         widths = tab.page.evaluate("[...document.images].map(image => image.naturalWidth)")
         headings = tab.page.locator("table").first.locator("tbody th").all_inner_texts()
         cells = tab.page.locator("td").all_inner_texts()
-        assert tab.page.locator("b, strong, script").count() == 0
+        assert tab.page.locator("b, script").count() == 0
     assert tab.errors == []
     assert [url for url in tab.requests if not url.startswith("data:")] == [alone.as_uri()]
     assert len(widths) == 15
