@@ -1,3 +1,4 @@
+from .live.replaying import live_cost as live_cost
 from .live.replaying import replay as replay
 from .live.server import serve as serve
 from .reports.explaining import explain as explain
@@ -8,4 +9,5 @@ from .scoring.exporting import export as export
 from .scoring.staging import score as score
 from .scoring.training import train as train
 from .stats.evaluation import evaluate as evaluate
+from .tables.building import format_table as format_table
 from .tables.building import table as table

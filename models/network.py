@@ -11,11 +11,9 @@ from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import STAGES, Night, Signal, epoch_samples
 from hypnobench.models.contract import Arrays, History, Model, Probabilities, Training
 from hypnobench.models.layers import Linear
-from hypnobench.models.layers.kernels import using
+from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts, using
 from hypnobench.models.training import loop
 from hypnobench.models.training.recipe import COMMON, QUICK, Kernels, Recipe
-
-EPOCHS_AT_ONCE = 100  # in prediction: enough for fast products, few enough to stay in the cache
 
 
 class Network(Model, nn.Module):
@@ -54,7 +52,8 @@ class Network(Model, nn.Module):
 
     def stage_windows(self, windows: Tensor) -> Tensor:
         """Logits (epochs, 5) for a night's consecutive windows."""
-        return torch.cat([self(some) for some in self._in_parts(windows)]).flatten(0, 1)
+        parts = in_parts(windows, EPOCHS_AT_ONCE // self.window)
+        return torch.cat([self(part) for part in parts]).flatten(0, 1)
 
     def stage_night(self, night: Tensor) -> Tensor:
         """Microvolts (epochs, samples) to probabilities (epochs, 5)."""
@@ -63,9 +62,10 @@ class Network(Model, nn.Module):
 
     def part(self, name: str) -> "Network":
         """A submodule under a softmax of its own, to be trained epoch by epoch."""
-        if not hasattr(dict(self.named_modules()).get(name), "features"):
+        features = getattr(dict(self.named_children()).get(name), "features", None)
+        if not isinstance(features, int):
             raise InputError(f"The network has no part {name!r} that states its `features`.")
-        return _Part(self, name).to(self.device)
+        return _Part(self, name, features)
 
     @property
     def device(self) -> torch.device:
@@ -116,11 +116,6 @@ class Network(Model, nn.Module):
         with torch.no_grad(), using(kernels, self.device):
             yield torch.tensor(signal, dtype=torch.float32, device=self.device)
 
-    def _in_parts(self, windows: Tensor, epochs: int = EPOCHS_AT_ONCE) -> Sequence[Tensor]:
-        if torch.onnx.is_in_onnx_export():
-            return [windows]
-        return windows.split(max(1, epochs // self.window))
-
 
 class EpochNetwork(Network):
     """Any module that maps one epoch (batch, 1, samples) to logits (batch, 5)."""
@@ -147,8 +142,8 @@ class StatefulNetwork(Network):
 
     def stage_windows(self, windows: Tensor) -> Tensor:
         state, logits = None, []
-        for some in self._in_parts(windows, 10 * EPOCHS_AT_ONCE):
-            row, state = self(some.flatten(0, 1)[None], state)
+        for part in in_parts(windows, 10 * EPOCHS_AT_ONCE // self.window):
+            row, state = self(part.flatten(0, 1)[None], state)
             logits.append(row[0])
         return torch.cat(logits)
 
@@ -165,11 +160,11 @@ class StatefulNetwork(Network):
 
 
 class _Part(Network):
-    def __init__(self, whole: Network, name: str) -> None:
+    def __init__(self, whole: Network, name: str, features: int) -> None:
         super().__init__(whole.rate)
         self.name, self.scaling = name, whole.scaling  # type: ignore[method-assign]
         self.add_module(name, whole.get_submodule(name))  # under its name, for the patterns
-        self.head = Linear(whole.get_submodule(name).features, len(STAGES))
+        self.head = Linear(features, len(STAGES), device=whole.device)
 
     def forward(self, epochs: Tensor) -> Tensor:
         return self.head(self.get_submodule(self.name)(epochs))

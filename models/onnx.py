@@ -29,7 +29,8 @@ class WholeNight(nn.Module):
 def export(network: Network, path: Path) -> None:
     # An example of one window would fix the graph at that length.
     example = torch.zeros(2 * network.window + 1, epoch_samples(network.rate))
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    for chatty in ("torch.onnx", "onnxscript", "onnx_ir"):
+        logging.getLogger(chatty).setLevel(logging.ERROR)
     with using("plain", example.device), warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
             WholeNight(network).cpu().eval(),

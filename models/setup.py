@@ -8,7 +8,7 @@ from typing import Any, Self, get_type_hints
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hypnobench.datasets.errors import InputError, unknown
-from hypnobench.models.catalogue import find
+from hypnobench.models.catalogue import ModelLike, find
 from hypnobench.models.contract import Model
 from hypnobench.models.training.recipe import Phase, Recipe
 
@@ -26,7 +26,7 @@ class Setup:
     @classmethod
     def of(
         cls,
-        model: str | type[Model],
+        model: ModelLike,
         recipe: str = "paper",
         changes: Mapping[str, Any] | None = None,
     ) -> Self:

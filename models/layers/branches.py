@@ -1,13 +1,15 @@
 """DeepSleepNet's two CNNs, which several later networks took over."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
 from hypnobench.datasets.night import epoch_samples
 from hypnobench.models.layers.convolution import MaxPool, conv_block
 from hypnobench.models.layers.dense import Dropout
+from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts
 
-BATCH_NORM_DECAY = 0.999
 FIRST_FILTERS = ("*.small.0.conv.weight", "*.large.0.conv.weight")
 
 
@@ -23,10 +25,7 @@ class Branch(nn.Sequential):
         norm: bool,
     ) -> None:
         filters, width, stride = first[0], int(first[1]), int(first[2])
-
-        def block(*shape: int) -> nn.Module:
-            return conv_block(*shape, norm=norm, decay=BATCH_NORM_DECAY)
-
+        block = partial(conv_block, norm=norm)
         super().__init__(
             block(1, filters, width, stride),
             MaxPool(pools[0]),
@@ -39,12 +38,15 @@ class Branch(nn.Sequential):
         self.features = 128 * -(-epoch_samples(rate) // (stride * pools[0] * pools[1]))
 
     def forward(self, epochs: Tensor) -> Tensor:
-        features = super().forward(epochs.flatten(0, -2).unsqueeze(1))
+        x, layers = epochs.flatten(0, -2).unsqueeze(1), super().forward
+        parts = [x] if self.training else in_parts(x, EPOCHS_AT_ONCE)
+        features = torch.cat([layers(part).flatten(1) for part in parts])
         return features.reshape(*epochs.shape[:-1], self.features)
 
     def activations(self, epochs: Tensor) -> Tensor:
         """The first layer's, summed over each epoch: the inner sum of DeepSleepNet's equation 9."""
-        return torch.cat([self[0](some.unsqueeze(1)).sum(-1) for some in epochs.split(128)])
+        parts = in_parts(epochs.unsqueeze(1), EPOCHS_AT_ONCE)
+        return torch.cat([self[0](part).sum(-1) for part in parts])
 
 
 def small_filters(rate: float, *, filters: int = 64, norm: bool = True) -> Branch:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from hypnobench.models.layers import fourier
 from hypnobench.models.layers.dense import linear
 from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
 
@@ -63,6 +64,9 @@ class Conv(nn.Conv1d):
             # One channel gives a convolution kernel nothing to vectorise; a matrix product has.
             patches = F.pad(x[:, 0], (left, right)).unfold(1, span, stride)[..., ::dilation]
             return linear(patches.contiguous(), self.weight[:, 0], self.bias).mT
+        if stride == dilation == 1 and fourier.pays_off(x, self.weight):
+            y = fourier.convolve(x, self.weight, left, right)
+            return y if self.bias is None else y + self.bias.to(y.dtype)[:, None]
         image = as_image(x, left - both, right - both)
         weight = self.weight.unsqueeze(2)
         return from_image(F.conv2d(image, weight, self.bias, (1, stride), (0, both), (1, dilation)))
@@ -92,7 +96,10 @@ class BatchNorm(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
         if x.dim() == 2 or not tuned_for_cpu(x):
             return super().forward(x)
-        return super().forward(x.mT.flatten(0, 1)).view(x.mT.shape).mT
+        y = super().forward(x.mT.flatten(0, 1))
+        if y.requires_grad:
+            y.register_hook(Tensor.contiguous)  # a strided gradient takes ten times as long
+        return y.view(x.mT.shape).mT
 
 
 class MaxPool(nn.Module):
@@ -105,19 +112,23 @@ class MaxPool(nn.Module):
         ceil = right > left  # the one extra step that uneven padding gives
         if not tuned_for_cpu(x):
             return F.max_pool1d(x, self.size, self.stride, left, ceil_mode=ceil)
-        image = as_image(x)
-        return from_image(
-            F.max_pool2d(image, (1, self.size), (1, self.stride), (0, left), ceil_mode=ceil)
-        )
+        batch, channels, samples = x.shape
+        if channels < 32 and self.size > 2 * self.stride:
+            # Too few channels for a vector, and enough work to be worth lending the batch's.
+            x = x.permute(2, 0, 1).reshape(1, samples, -1).mT
+        y = F.max_pool2d(as_image(x), (1, self.size), (1, self.stride), (0, left), ceil_mode=ceil)
+        return from_image(y).reshape(batch, channels, -1)
 
 
 def conv_block(
-    inputs: int, filters: int, size: int, stride: int = 1, *, norm: bool = True, decay: float = 0.9
+    inputs: int, filters: int, size: int, stride: int = 1, *, norm: bool = True
 ) -> nn.Sequential:
     """Convolution, batch norm and ReLU. Without the norm, the convolution has a bias."""
     conv = Conv(inputs, filters, size, stride, bias=not norm)
-    nn.init.kaiming_normal_(conv.weight)
-    normalise = BatchNorm(filters, momentum=1 - decay) if norm else nn.Identity()
+    if conv.bias is not None:  # PyTorch's own start lets the biases drown the signal
+        nn.init.xavier_uniform_(conv.weight)
+        nn.init.zeros_(conv.bias)
+    normalise = BatchNorm(filters) if norm else nn.Identity()
     return nn.Sequential(OrderedDict(conv=conv, norm=normalise, relu=nn.ReLU()))
 
 

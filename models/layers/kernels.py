@@ -1,6 +1,6 @@
 """The switch between stock PyTorch, tuned float32 and tuned mixed precision."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 
@@ -9,6 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from hypnobench.models.training.recipe import Kernels
+
+EPOCHS_AT_ONCE = 100
 
 _chosen: ContextVar[Kernels] = ContextVar("kernels", default="float32")
 
@@ -48,6 +50,11 @@ def product_dtype(x: Tensor) -> torch.dtype:
     """The type in which matrix products of `x` are taken."""
     mixed = not x.is_meta and torch.is_autocast_enabled(x.device.type)
     return torch.get_autocast_dtype(x.device.type) if mixed else x.dtype
+
+
+def in_parts(x: Tensor, rows: int) -> Sequence[Tensor]:
+    """For prediction: parts that stay in the cache. An exported graph takes any length whole."""
+    return [x] if torch.onnx.is_in_onnx_export() else x.split(max(1, rows))
 
 
 def repeated_product(weight: Tensor, rows: int) -> Callable[[Tensor], Tensor]:

@@ -29,6 +29,7 @@ def resolve(name: str) -> torch.device:
 
 def deliver(batches: Iterable[tuple[NDArray, ...]], device: torch.device) -> Iterator[list[Tensor]]:
     """For a GPU, the next batch is read and pinned while the present one is worked on."""
+    tensors: Iterator[list[Tensor]]
     tensors = ([torch.from_numpy(array) for array in batch] for batch in batches)
     if device.type == "cuda":
         tensors = one_ahead([tensor.pin_memory() for tensor in batch] for batch in tensors)

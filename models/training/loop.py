@@ -49,7 +49,8 @@ def fit(
         while not finished(phase, rows):
             number, started = len(rows) + 1, perf_counter()
             scores = [row[watched(phase)] for row in rows if watched(phase) in row]
-            steps = trainer.sampler.plan(reseed(training.seed, index, number))
+            rng = reseed(training.seed, index, number)
+            steps = trainer.sampler.plan(rng)
             total = torch.zeros((), device=network.device)
             for count, batch in enumerate(trainer.read(steps)):
                 passes_done = len(rows) + (count + 0.5) / len(steps)
@@ -64,7 +65,10 @@ def fit(
                 )
 
             row = {"phase": phase.name, "pass": number, "loss": loss, "lr": phase.lr * factor}
-            if validation and phase.validates:
+            validates = validation and phase.validates
+            if validates or number == phase.passes:
+                trainer.settle_norms(steps, rng)
+            if validates:
                 row |= validate(trainer.predict, validation)
             rows.append(row | {"seconds": perf_counter() - started})
             history.append(rows[-1])
@@ -102,7 +106,7 @@ def watched(phase: Phase) -> str:
 
 def best_pass(phase: Phase, rows: History) -> int:
     """The first with the top validation score, or the last where there is no validation."""
-    return max(rows, key=lambda row: row.get(watched(phase), row["pass"]))["pass"]
+    return int(np.argmax([row.get(watched(phase), row["pass"]) for row in rows])) + 1
 
 
 def mark_kept(phase: Phase, rows: History) -> None:

@@ -60,7 +60,7 @@ def class_weights(phase: Phase, stages: Stages) -> list[float]:
     if isinstance(phase.class_weights, tuple):
         return list(phase.class_weights)
     counts = np.bincount(stages[stages != UNSCORED], minlength=len(STAGES))
-    rarity = counts.sum() / counts.clip(min=1)
+    rarity = max(counts.sum(), 1) / counts.clip(min=1)
     return {
         "none": np.ones(len(STAGES)),
         "sqrt-inverse": np.sqrt(rarity),

@@ -20,10 +20,10 @@ class Optimiser:
         self.penalised = _matching(named, phase.l2_on) if phase.l2 else {}
         slow = _matching(named, phase.slow) if phase.slow_lr else {}
         groups = [
-            {"params": [p for n, p in named.items() if n not in slow], "lr": phase.lr},
-            {"params": list(slow.values()), "lr": phase.slow_lr or phase.lr},
+            {"params": [p for n, p in named.items() if n not in slow]},
+            {"params": list(slow.values())},
         ]
-        self.rates = [group["lr"] for group in groups]
+        self.rates = (phase.lr, phase.slow_lr or phase.lr)
         self.tuned = phase.kernels != "plain" and self.parameters[0].device.type in ("cpu", "cuda")
         self.inner: torch.optim.Optimizer
         if phase.optimiser == "rmsprop":

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 Balancing = Literal["none", "oversample", "smote", "undersample-wake"]
 Kernels = Literal["auto", "float32", "plain"]
+Share = Annotated[float, Field(ge=0, le=1)]
 StageWeights = Annotated[tuple[NonNegativeFloat, ...], Field(min_length=5, max_length=5)]
 
 
@@ -25,12 +26,14 @@ class Phase:
     balancing: Balancing = "none"
     shift: NonNegativeFloat = 0  # most seconds by which a night's signal is moved, either way
     skip: NonNegativeInt = 0  # most leading epochs that are left out
+    teacher_forcing: Share = 1  # of the true stages, that `Network.teach` is shown
 
     loss: Literal["cross-entropy", "per-class-cross-entropy", "mfe", "msfe", "dice"] = (
         "cross-entropy"
     )
     class_weights: Literal["none", "sqrt-inverse", "attnsleep"] | StageWeights = "none"
     sum_over_length: bool = False  # not the mean; the clip and L2 act on that scale
+    dropout: bool = True
     l2: NonNegativeFloat = 0
     l2_on: tuple[str, ...] = ("*",)  # patterns of parameter names
 
@@ -57,10 +60,14 @@ class Phase:
             or (self.patience or inf) < (other.patience or inf)
         )
 
+    def quick(self, steps: int, **changes: Any) -> "Phase":
+        """Three passes of so many steps. That is too short to overfit, so dropout only slows it."""
+        return replace(self, passes=3, steps=steps, schedule="cosine", dropout=False, **changes)
+
 
 Recipe = tuple[Phase, ...]
 
 COMMON: Recipe = (
     Phase(passes=30, schedule="cosine", class_weights="sqrt-inverse", clip=5, keep="mf1"),
 )
-QUICK: Recipe = (replace(COMMON[0], passes=4, steps=50),)
+QUICK: Recipe = (COMMON[0].quick(70),)

@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
+from torch.nn.modules.dropout import _DropoutNd
 
-from hypnobench.datasets.night import Signal
+from hypnobench.datasets.night import UNSCORED, Signal
 from hypnobench.models.contract import Probabilities
 from hypnobench.models.layers.kernels import using
 from hypnobench.models.training import devices
@@ -21,6 +22,8 @@ from hypnobench.models.training.samplers import Sampler, ScaledNight, Step
 
 if TYPE_CHECKING:
     from hypnobench.models.network import Network
+
+SETTLING_EPOCHS = 500
 
 
 class Batch(NamedTuple):
@@ -35,12 +38,10 @@ class Trainer:
     ) -> None:
         self.phase = phase
         self.network = network = whole.part(phase.part) if phase.part else whole
-        self.head = network.head if phase.part else nn.Identity()
+        self.head = network.get_submodule("head") if phase.part else nn.Identity()
         self.sampler = Sampler(nights, phase, network.window, network.context, rng)
         self.loss = criterion(phase, self.sampler.stages, network.device)
         self.optimiser = Optimiser(network, phase)
-        self.norms = [m for m in network.modules() if isinstance(m, _BatchNorm) and m.momentum]
-        self.steps_taken = 0
         self.carried: Tensor | None = None
         if phase.kernels != "plain":
             devices.keep_freed_memory()
@@ -55,28 +56,46 @@ class Trainer:
         epochs, stages, continues = batch
         state = self.carried if continues else None
         state = None if state is None else state[..., : len(epochs), :]
-        # A slow running average would never leave its initial value in a short run. This one
-        # covers the latest fifth of the steps until that is longer than the layer's own.
-        momenta = [norm.momentum for norm in self.norms]
-        for norm in self.norms:
-            norm.momentum = max(norm.momentum or 0, 5 / (5 + self.steps_taken))
+        self._train(self.phase.dropout)
+        hidden = torch.rand(stages.shape, device=stages.device) >= self.phase.teacher_forcing
+        shown = stages.masked_fill(hidden, UNSCORED)
         with using(self.phase.kernels, epochs.device):
-            logits, self.carried = self.network.train().teach(epochs, stages, state)
-        for norm, momentum in zip(self.norms, momenta, strict=True):
-            norm.momentum = momentum
+            logits, self.carried = self.network.teach(epochs, shown, state)
         loss = self.loss(logits, stages)
         self.optimiser.step(loss, rate_factor)
-        self.steps_taken += 1
         return loss.detach()
+
+    def settle_norms(self, steps: Sequence[Step], rng: np.random.Generator) -> None:
+        """Measure batch norm's statistics on a tenth of a pass, without dropout.
+
+        Running averages lag behind the weights, and count dropout's noise as signal.
+        """
+        momenta = {m: m.momentum for m in self.network.modules() if isinstance(m, _BatchNorm)}
+        if not momenta:
+            return
+        self._train(dropout=False)
+        rows, window = [row for step in steps for row in step.rows], self.network.window
+        at_once = min(max(2, SETTLING_EPOCHS // window), max(2, len(rows)))
+        drawn = np.resize(rng.permutation(len(rows)), (len(rows) // (10 * at_once) + 1, at_once))
+        batches = self.read([Step([rows[i] for i in chosen], window) for chosen in drawn])
+        with torch.no_grad(), using(self.phase.kernels, self.network.device):
+            for count, (epochs, stages, _) in enumerate(batches, 1):
+                for norm in momenta:
+                    norm.momentum = 1 / count
+                self.network.teach(epochs, stages, None)
+        for norm, momentum in momenta.items():
+            norm.momentum = momentum
 
     def predict(self, signal: Signal) -> Probabilities:
         return self.network.predict(signal, self.phase.kernels)
 
     def state(self) -> dict[str, Tensor]:
-        head = self.head.state_dict(prefix="head.")
-        return self.optimiser.state() | head | {"steps": torch.tensor(self.steps_taken)}
+        return self.optimiser.state() | self.head.state_dict(prefix="head.")
 
     def restore(self, state: dict[str, Tensor]) -> None:
-        self.steps_taken = int(state.pop("steps"))
         self.head.load_state_dict({n: state.pop(f"head.{n}") for n in self.head.state_dict()})
         self.optimiser.restore(state)
+
+    def _train(self, dropout: bool) -> None:
+        for module in self.network.modules():
+            module.training = dropout or not isinstance(module, _DropoutNd)

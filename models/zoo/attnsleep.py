@@ -1,7 +1,5 @@
 """Two CNNs, squeeze-and-excitation and self-attention, within one epoch."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor, nn
 
@@ -37,7 +35,7 @@ class AttnSleep(Network):
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=2, steps=110, batch=32, schedule="cosine"),),
+        "quick": (TRAIN.quick(70, batch=24),),
     }
 
     def __init__(self, rate: float) -> None:

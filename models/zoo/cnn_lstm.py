@@ -1,7 +1,5 @@
 """A time-distributed CNN under two bidirectional LSTMs, with a short window for real time."""
 
-from dataclasses import replace
-
 from torch import Tensor, nn
 
 from hypnobench.models.layers import Bidirectional, Dropout, Linear
@@ -37,7 +35,7 @@ class CnnLstm(Network):
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=3, steps=100, batch=12, schedule_passes=1),),
+        "quick": (TRAIN.quick(110, batch=12),),
     }
 
     def __init__(self, rate: float, *, window: int = 5, units: int = 128) -> None:

@@ -1,12 +1,10 @@
 """Two CNNs, bidirectional peephole LSTMs and a shortcut, trained in two steps."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor, nn
 
 from hypnobench.models.layers import LSTM, BatchNorm, Dropout, Linear
-from hypnobench.models.layers.branches import BATCH_NORM_DECAY, FIRST_FILTERS, TwoBranches
+from hypnobench.models.layers.branches import FIRST_FILTERS, TwoBranches
 from hypnobench.models.network import StatefulNetwork
 from hypnobench.models.training.recipe import Phase
 
@@ -45,15 +43,12 @@ class DeepSleepNet(StatefulNetwork):
         "The backward LSTMs start each window from zero; the authors' code hands them the state "
         "of the window before.",
         "L2 acts on both first convolutions, as the paper says; the authors' code has it on one.",
-        "Batch norm's running averages move faster in a phase's first 5,000 steps, so that short "
-        "runs work.",
+        "Batch norm's statistics are measured after training, without dropout; the paper's "
+        "running average (decay 0.999) never leaves its initial value in a short run.",
     )
     recipes = {
         "paper": (PRETRAIN, FINETUNE),
-        "quick": (
-            replace(PRETRAIN, passes=1, steps=120, batch=50, lr=2e-3, schedule="cosine"),
-            replace(FINETUNE, passes=1, steps=24, lr=5e-4, slow_lr=5e-6, schedule="cosine"),
-        ),
+        "quick": (PRETRAIN.quick(70, batch=50, lr=1e-3), FINETUNE.quick(8, lr=2e-4)),
     }
 
     def __init__(self, rate: float, *, window: int = 25, units: int = 512) -> None:
@@ -63,7 +58,7 @@ class DeepSleepNet(StatefulNetwork):
         self.backwards = Stack(self.cnn.features, units)
         self.shortcut = nn.Sequential(
             Linear(self.cnn.features, 2 * units, bias=False),
-            BatchNorm(2 * units, momentum=1 - BATCH_NORM_DECAY),
+            BatchNorm(2 * units),
             nn.ReLU(),
         )
         self.classify = nn.Sequential(Dropout(0.5), Linear(2 * units, 5))

@@ -1,7 +1,5 @@
 """Sequence to sequence with attention over two CNNs, with the MFE loss and SMOTE."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +11,7 @@ from hypnobench.models.network import Network
 from hypnobench.models.training.recipe import Phase
 
 START, END = 5, 6  # tokens, after the five stages
+ON_FEATURES = ("encoder.weight_ih_l0*",)  # so many inputs saturate a gate at a high rate
 
 TRAIN = Phase(
     passes=400,
@@ -40,12 +39,16 @@ class SleepEEGNet(Network):
         "scored. The authors' code splits by night, chooses on the test fold and drops tails.",
         "Synthetic sequences keep the order of stages of a real one, and SMOTE finds neighbours "
         "within a night. The authors append synthetic epochs stage by stage.",
-        "The decoder gives one stage for each epoch and never a token. It is fed the end token "
-        "after an unscored epoch, and starts from the encoder's backward state.",
+        "The decoder gives one stage for each epoch and never a token. It starts from the "
+        "encoder's backward state, and after an unscored epoch it is fed its own answer.",
+        "The quick recipe does without teacher forcing: in a short run the decoder would learn "
+        "only to repeat the stage it is shown.",
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=2, steps=130, batch=8, lr=1e-3, schedule="cosine"),),
+        "quick": (
+            TRAIN.quick(110, batch=6, lr=5e-4, slow_lr=1e-4, slow=ON_FEATURES, teacher_forcing=0),
+        ),
     }
 
     def __init__(self, rate: float, *, window: int = 10, units: int = 128) -> None:
@@ -67,7 +70,7 @@ class SleepEEGNet(Network):
         return self.translate(epochs)[0]
 
     def teach(self, epochs: Tensor, stages: Tensor, state: Tensor | None) -> tuple[Tensor, None]:
-        return self.translate(epochs, torch.where(stages == UNSCORED, END, stages.long()))[0], None
+        return self.translate(epochs, stages)[0], None
 
     def translate(self, epochs: Tensor, teacher: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Logits and attention. Without a teacher, the decoder is fed its own last answer."""
@@ -83,7 +86,9 @@ class SleepEEGNet(Network):
             lower = self.lower(torch.cat([self.embed(token), context], dim=1), lower)
             upper = self.upper(lower[0], upper)
             logits.append(self.classify(torch.cat([upper[0], context], dim=1)))
-            token = logits[-1].argmax(1) if teacher is None else teacher[:, step]
+            token = logits[-1].argmax(1)
+            if teacher is not None:
+                token = torch.where(teacher[:, step] == UNSCORED, token, teacher[:, step])
         return torch.stack(logits, dim=1), torch.stack(attention, dim=1)
 
     def views(self, windows: Tensor) -> dict[str, Tensor]:

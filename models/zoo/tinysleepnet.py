@@ -1,7 +1,5 @@
 """One CNN and one forward LSTM: small, and causal."""
 
-from dataclasses import replace
-
 from torch import Tensor
 
 from hypnobench.models.layers import LSTM, Dropout, Linear
@@ -37,7 +35,11 @@ class TinySleepNet(StatefulNetwork):
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=2, steps=72, batch=7, lr=2e-3, schedule="cosine"),),
+        "quick": (
+            TRAIN.quick(
+                70, sampler="windows", batch=4, slow_lr=2e-4, slow=("lstm.project.weight",), lr=1e-3
+            ),
+        ),
     }
 
     def __init__(self, rate: float, *, window: int = 20, units: int = 128) -> None:

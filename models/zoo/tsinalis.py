@@ -1,7 +1,5 @@
 """A simple CNN over five epochs, after Tsinalis et al., with wake sampled down."""
 
-from dataclasses import replace
-
 from torch import Tensor, nn
 
 from hypnobench.models.layers import Conv, Linear, MaxPool
@@ -26,7 +24,7 @@ class Tsinalis(Network):
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=4, steps=200, lr=2e-3, schedule="cosine"),),
+        "quick": (TRAIN.quick(200, lr=2e-3),),
     }
 
     def __init__(self, rate: float) -> None:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from torch import Tensor, nn
@@ -37,7 +36,7 @@ class UTime(Network):
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (replace(TRAIN, passes=2, steps=70, batch=3, lr=3e-3, schedule="cosine"),),
+        "quick": (TRAIN.quick(35, batch=2, lr=3e-3),),
     }
 
     def __init__(self, rate: float, *, window: int = 35) -> None:

@@ -1,0 +1,102 @@
+"""Each tuned layer against stock PyTorch, in outputs and gradients."""
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from torch import nn
+from torch.nn import functional as F
+
+from hypnobench.models.layers import (
+    LSTM,
+    BatchNorm,
+    Conv,
+    Dropout,
+    Linear,
+    MaxPool,
+    UpConv,
+    fourier,
+)
+from hypnobench.models.layers.kernels import using
+
+CPU = torch.device("cpu")
+LAYERS = {
+    "first convolution": (lambda: Conv(1, 8, 50, 6), (4, 1, 3000)),
+    "first, dilated": (lambda: Conv(1, 8, 5, dilation=2), (4, 1, 300)),
+    "even convolution": (lambda: Conv(8, 16, 8), (4, 8, 63)),
+    "strided, unpadded": (lambda: Conv(10, 16, 25, 10, padding=0), (4, 10, 740)),
+    "causal": (lambda: Conv(6, 6, 7, padding=(6, 0)), (4, 6, 80)),
+    "through frequencies": (lambda: Conv(64, 128, 8), (20, 64, 63)),
+    "upsampling by 10": (lambda: UpConv(8, 4, 10), (3, 8, 17)),
+    "upsampling by 3": (lambda: UpConv(8, 4, 3), (3, 8, 17)),
+    "batch norm": (lambda: BatchNorm(16), (4, 16, 63)),
+    "pool": (lambda: MaxPool(8), (4, 64, 500)),
+    "overlapping pool": (lambda: MaxPool(20, 2, padding=0), (4, 10, 100)),
+    "linear": (lambda: Linear(40, 30), (10, 9, 40)),
+    "peephole LSTM": (lambda: LSTM(12, 16, peepholes=True), (3, 25, 12)),
+    "ReLU LSTM": (lambda: LSTM(12, 16, activation="relu"), (3, 5, 12)),
+}
+
+
+def output_and_gradients(layer, x, kernels):
+    with using(kernels, CPU):
+        y = layer(x)
+    y = (y[0] if isinstance(y, tuple) else y).float()
+    weighting = torch.randn(y.shape, generator=torch.Generator().manual_seed(1))
+    return y, *torch.autograd.grad((y * weighting).sum(), [x, *layer.parameters()])
+
+
+@pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
+@pytest.mark.parametrize("name", LAYERS)
+def test_tuned_layer_matches_plain(name, kernels, tolerance):
+    torch.manual_seed(0)
+    make, shape = LAYERS[name]
+    layer, x = make(), torch.randn(shape, requires_grad=True)
+    plain, tuned = (output_and_gradients(layer, x, each) for each in ("plain", kernels))
+    for expected, got in zip(plain, tuned, strict=True):
+        assert got.shape == expected.shape
+        assert (got - expected).norm() <= tolerance * expected.norm()
+
+
+@given(st.integers(9, 140), st.integers(2, 9), st.integers(0, 8), st.integers(0, 8))
+def test_convolving_through_frequencies_at_any_length_and_padding(samples, size, left, right):
+    torch.manual_seed(0)
+    x = torch.randn(2, 3, samples, dtype=torch.float64, requires_grad=True)
+    weight = torch.randn(4, 3, size, dtype=torch.float64, requires_grad=True)
+    results = [
+        (y, *torch.autograd.grad(y.sin().sum(), [x, weight]))
+        for y in (
+            fourier.convolve(x, weight, left, right),
+            F.conv1d(F.pad(x, (left, right)), weight),
+        )
+    ]
+    torch.testing.assert_close(*results)
+
+
+@pytest.mark.parametrize("kernels", ["plain", "float32"])
+@given(samples=st.integers(1, 70), size=st.integers(1, 8))
+def test_same_padding_is_tensorflows(kernels, samples, size):
+    x = torch.randn(2, 3, samples)
+    missing = -samples % size
+    padded = F.pad(x, (missing // 2, missing - missing // 2), value=-torch.inf)
+    with using(kernels, CPU):
+        assert torch.equal(MaxPool(size)(x), padded.unflatten(2, (-1, size)).amax(3))
+        assert Conv(3, 2, 9, size)(x).shape[2] == -(-samples // size)
+
+
+@pytest.mark.parametrize("p", [0.1, 0.5])
+def test_dropout_drops_its_share_independently_and_keeps_the_mean(p):
+    torch.manual_seed(0)
+    x = torch.ones(200, 51, 30).mT
+    y = Dropout(p)(x)
+    dropped = (y == 0).float().mT.flatten()
+    assert dropped.mean() == pytest.approx(p, abs=0.005)
+    assert y.mean() == pytest.approx(1, abs=0.01)
+    assert (dropped[1:] * dropped[:-1]).mean() == pytest.approx(p * p, abs=0.005)
+    assert torch.equal(Dropout(p).eval()(x), x)
+
+
+def test_batch_norm_keeps_the_running_statistics_of_the_stock_layer():
+    x, ours, stock = 3 * torch.randn(4, 16, 63) + 1, BatchNorm(16), nn.BatchNorm1d(16)
+    ours(x), stock(x)
+    torch.testing.assert_close(ours.state_dict(), stock.state_dict())

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+import torch
+from torch.nn import functional as F
+
+from hypnobench.models import Phase
+from hypnobench.models.training.losses import class_weights, criterion
+
+STAGES = torch.tensor([[0, 0, 2, -1], [2, 2, 4, 1]])  # no N3, and one unscored
+LOGITS = torch.randn(2, 4, 5, generator=torch.Generator().manual_seed(0))
+
+
+def loss(logits=LOGITS, stages=STAGES, **fields):
+    phase = Phase(passes=1, **fields)
+    return float(criterion(phase, stages.numpy().ravel(), logits.device)(logits, stages))
+
+
+def test_mfe_and_msfe_follow_equations_7_to_9():
+    errors = []
+    for stage in (0, 1, 2, 4):
+        outputs = LOGITS[stage == STAGES].softmax(1).numpy()
+        errors.append(sum(((np.eye(5)[stage] - y) ** 2).sum() for y in outputs) / len(outputs))
+    assert loss(loss="mfe") == pytest.approx(sum(errors))
+    assert loss(loss="msfe") == pytest.approx(sum(error**2 for error in errors))
+
+
+def test_cross_entropy_is_pytorchs():
+    weights = (1, 1.5, 1, 1, 1)
+    expected = F.cross_entropy(LOGITS.mT, STAGES, torch.tensor(weights), ignore_index=-1).item()
+    assert loss(class_weights=weights) == pytest.approx(expected)
+    assert loss(class_weights=weights, sum_over_length=True) == pytest.approx(4 * expected)
+
+
+def test_per_class_cross_entropy_adds_each_stages_mean():
+    means = [F.cross_entropy(LOGITS[s == STAGES], STAGES[s == STAGES]) for s in (0, 1, 2, 4)]
+    assert loss(loss="per-class-cross-entropy") == pytest.approx(sum(means).item())
+
+
+def test_dice_is_one_less_the_mean_f1_of_hard_answers():
+    stages = torch.arange(5).repeat_interleave(1000)[None]
+    answers = torch.where(stages == 1, 2, stages)  # F1: 1, 0, 2/3, 1, 1
+    got = loss(100.0 * F.one_hot(answers, 5), stages, loss="dice")
+    assert got == pytest.approx(1 - (3 + 2 / 3) / 5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "name", ["cross-entropy", "per-class-cross-entropy", "mfe", "msfe", "dice"]
+)
+def test_unscored_epochs_do_not_count(name):
+    other = LOGITS.clone()
+    other[0, 3] = torch.arange(5)
+    assert loss(other, loss=name) == loss(loss=name)
+    assert loss(stages=torch.full((2, 4), -1), loss=name) == 0
+
+
+def test_attnsleep_weights_on_sleep_edf_13():
+    stages = np.repeat(np.arange(5), [8285, 2804, 17799, 5703, 7717])
+    weights = class_weights(Phase(passes=1, class_weights="attnsleep"), stages)
+    assert weights == pytest.approx([0.3, 0.4 * 1.7976, 0.3, 0.2, 0.3], abs=1e-4)

@@ -1,0 +1,101 @@
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hypnobench.models import Phase
+from hypnobench.models.training.samplers import Sampler, ScaledNight
+
+CYCLE = np.repeat([0, 1, 2, 3, 2, 4, -1], [60, 8, 25, 15, 15, 15, 2])
+
+
+def night(number, stages):
+    """Every sample tells its night and epoch: 1000 x night + epoch."""
+    signal = np.repeat(1000 * number + np.arange(len(stages), dtype="f")[:, None], 30, axis=1)
+    ones = np.ones_like(signal[:, :1])
+    return ScaledNight(signal, np.array(stages, np.int8), ones - 1, ones)
+
+
+def one_pass(nights, length, context=0, **fields):
+    rng = np.random.default_rng(0)
+    sampler = Sampler(nights, Phase(passes=1, **fields), length, context, rng)
+    return [(step, *sampler.read(step)) for step in sampler.plan(rng)]
+
+
+def stage_counts(batches):
+    stages = np.concatenate([stages.ravel() for _, _, stages in batches])
+    return np.bincount(stages[stages >= 0], minlength=5)
+
+
+@pytest.mark.parametrize("sampler", ["windows", "lanes", "nights"])
+@given(st.lists(st.integers(1, 60), min_size=1, max_size=4), st.integers(1, 12), st.integers(2, 5))
+def test_a_pass_meets_every_epoch_with_its_own_label(sampler, sizes, length, batch):
+    nights = [night(n, np.arange(size) % 5) for n, size in enumerate(sizes)]
+    met = Counter()
+    for _, signal, stages in one_pass(nights, length, sampler=sampler, batch=batch):
+        ids = signal[..., 0].astype(int)
+        assert (ids // 1000 == ids[:, :1] // 1000).all(), "a row stays within one night"
+        assert (ids % 5 == stages)[stages >= 0].all()
+        met.update(ids[stages >= 0].tolist())
+    assert len(met) == sum(sizes)
+    assert sampler == "windows" or set(met.values()) == {1}
+
+
+@pytest.mark.parametrize("sampler", ["lanes", "nights"])
+def test_a_state_is_carried_only_to_the_epochs_that_follow(sampler):
+    nights = [night(n, np.zeros(size)) for n, size in enumerate([90, 40, 70])]
+    batches = one_pass(nights, 5, sampler=sampler, batch=2)
+    assert sum(not step.continues for step, _, _ in batches) == (3 if sampler == "lanes" else 2)
+    for (_, before, _), (step, after, _) in pairwise(batches):
+        if step.continues:
+            assert (after[:, 0, 0] == before[: len(after), -1, 0] + 1).all()
+
+
+def test_context_repeats_a_nights_ends():
+    rows = {tuple(row) for _, x, _ in one_pass([night(0, [0, 1, 2])], 1, 2) for row in x[..., 0]}
+    assert rows == {(0, 0, 0, 1, 2), (0, 0, 1, 2, 2), (0, 1, 2, 2, 2)}
+
+
+def test_a_shift_moves_the_signal_by_no_more_than_it_says():
+    nights = [night(n, np.zeros(30)) for n in range(20)]
+    [(_, signal, _), *_] = one_pass(nights, 10, sampler="nights", batch=20, shift=3, skip=4)
+    middle = signal[:, 5]
+    strays = (middle != np.median(middle, axis=1, keepdims=True)).sum(1)
+    assert strays.max() == 3  # at 1 Hz
+    assert set(np.median(middle, axis=1) % 1000) == {5, 6, 7, 8, 9}
+
+
+def test_oversampling_raises_every_stage_to_the_largest():
+    counts = stage_counts(one_pass([night(0, CYCLE)], 1, balancing="oversample", batch=10))
+    assert counts.tolist() == [60] * 5
+
+
+def test_wake_is_sampled_down_to_the_largest_other_stage():
+    counts = stage_counts(one_pass([night(0, CYCLE)], 1, balancing="undersample-wake", batch=2))
+    assert counts.tolist() == [40, 8, 40, 15, 15]
+
+
+def test_smote_comes_near_balance_with_real_orders_of_stages():
+    stages = np.tile(CYCLE, 3)
+    batches = one_pass([night(0, stages), night(1, stages)], 10, balancing="smote", batch=2)
+    counts = stage_counts(batches)
+    assert counts.min() > 0.7 * counts.max()
+    real = {tuple(stages[i : i + 10]) for i in range(len(stages))}
+    assert all(tuple(row) in real for _, _, rows in batches for row in rows)
+
+
+def test_smote_epochs_lie_between_real_ones_of_their_stage():
+    batches = one_pass([night(0, CYCLE)], 1, balancing="smote", batch=10)
+    n1 = np.concatenate([signal[stages == 1][:, 0] for _, signal, stages in batches])
+    assert n1.min() >= 60 and n1.max() <= 67
+    assert (n1 % 1 != 0).sum() > 40
+
+
+@pytest.mark.parametrize("balancing", ["oversample", "smote", "undersample-wake"])
+@pytest.mark.parametrize("stages", [[0], [2] * 20, [0] * 20 + [1]])
+def test_balancing_copes_with_missing_and_lone_stages(balancing, stages):
+    counts = stage_counts(one_pass([night(0, stages)], 3, balancing=balancing, batch=2))
+    assert set(np.flatnonzero(counts)) <= set(stages) and counts.sum()

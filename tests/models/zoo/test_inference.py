@@ -1,0 +1,62 @@
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+
+from hypnobench.datasets import simulate_night
+from hypnobench.models import Stager
+from hypnobench.models.setup import Setup
+
+from support.networks import NETWORKS
+
+SIGNAL = simulate_night(epochs=53, seed=1).signal
+
+
+def lively(name):
+    """Untrained, but with batch norm fitted to the signal, so that outputs follow the input."""
+    network = Stager.untrained(Setup.of(name), 100).model
+    for layer in network.modules():
+        if isinstance(layer, torch.nn.BatchNorm1d):
+            layer.momentum = 1
+    with torch.no_grad():
+        network.train().stage_night(torch.tensor(SIGNAL))
+    return network
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_onnx_runtime_agrees_at_any_length(name, tmp_path):
+    network = lively(name)
+    network.to_onnx(tmp_path / "network.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "network.onnx")
+    for epochs in (1, 25, 53):
+        [probabilities] = session.run(None, {"signal": SIGNAL[:epochs]})
+        np.testing.assert_allclose(probabilities, network.predict(SIGNAL[:epochs]), atol=1e-4)
+    assert np.ptp(probabilities, axis=0).max() > 1e-3
+
+
+def test_a_causal_network_streams_what_it_predicts():
+    network = lively("tinysleepnet")
+    live = list(map(network.stream(), SIGNAL))
+    np.testing.assert_allclose(live, network.predict(SIGNAL), atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "epochs"), [("deepsleepnet", 25), ("utime", 35), ("cnn-lstm", 5)])
+def test_at_the_end_of_a_window_live_is_offline(name, epochs):
+    network = lively(name)
+    *_, live = map(network.stream(), SIGNAL[:epochs])
+    np.testing.assert_allclose(live, network.predict(SIGNAL[:epochs])[-1], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "widths"),
+    [
+        ("deepsleepnet", {"filters/small": 64, "filters/large": 64, "cells/forward": 512}),
+        ("sleepeegnet", {"filters/small": 64, "filters/large": 64, "attention/decoder": 10}),
+        ("tinysleepnet", {"filters/first": 128, "cells/forward": 128}),
+    ],
+)
+def test_views_have_a_row_for_every_epoch(name, widths):
+    views = Setup.of(name).build(100).explain(SIGNAL[:13])
+    assert {key: view.shape for key, view in views.items()} == {
+        key: (13, width) for key, width in widths.items()
+    }

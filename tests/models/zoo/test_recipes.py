@@ -1,0 +1,82 @@
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+import torch
+from torch._subclasses import FakeTensorMode
+
+from hypnobench.datasets import simulate_night
+from hypnobench.models import Stager, Training
+from hypnobench.models.setup import RECIPES, Setup
+
+from support.networks import NETWORKS, start_training
+
+NIGHT = simulate_night(epochs=40, seed=1)
+BRIEF = {"passes": 1, "steps": 2, "batch": 2}
+
+
+def small(name, recipe, **changes):
+    """Two steps of two rows, with narrow LSTMs."""
+    narrow = {"units": 16} if Setup.of(name).accepts("units") else {}
+    return Setup.of(name, recipe, BRIEF | narrow | changes)
+
+
+@pytest.mark.parametrize("recipe", ["paper", "common"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_every_phase_runs_and_every_parameter_learns(name, recipe):
+    stager = Stager.untrained(small(name, recipe), 100)
+    before = stager.model.to_arrays()
+    history = stager.fit([NIGHT], [NIGHT], Training())
+    assert [row["phase"] for row in history] == [phase.name for phase in stager.setup.phases]
+    assert all(np.isfinite(row["loss"]) for row in history)
+    after = stager.model.to_arrays()
+    still = [n for n, _ in stager.model.named_parameters() if (before[n] == after[n]).all()]
+    assert [n for n in still if ".excite." not in n] == []  # its lone ReLU may start shut
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_quick_keeps_the_papers_phases_losses_and_balancing(name):
+    paper, quick = (
+        [(p.name, p.part, p.loss, p.class_weights, p.balancing) for p in setup.phases]
+        for setup in (Setup.of(name, "paper"), Setup.of(name, "quick"))
+    )
+    assert quick == paper
+
+
+def test_common_is_the_same_for_every_network():
+    assert len({Setup.of(name, "common").phases for name in NETWORKS}) == 1
+
+
+@pytest.mark.parametrize("balancing", ["none", "oversample", "smote", "undersample-wake"])
+@pytest.mark.parametrize("name", ["tinysleepnet", "tsinalis"])
+def test_any_network_takes_any_balancing(name, balancing):
+    stager = Stager.untrained(small(name, "paper", balancing=balancing), 100)
+    [row] = stager.fit([NIGHT], [], Training())
+    assert np.isfinite(row["loss"])
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_no_step_leaves_its_device_or_waits_for_it(name):
+    """A meta tensor has no value to wait for, and fake mode refuses to mix two devices."""
+    for recipe in RECIPES:
+        setup = small(name, recipe, **({"window": 3} if Setup.of(name).accepts("window") else {}))
+        for phase in setup.phases:
+            with FakeTensorMode(allow_non_fake_inputs=True), torch.device("meta"):
+                network = setup.build(100)
+            trainer, batches = start_training(network, phase, [NIGHT])
+            for batch in islice(batches, 2):
+                assert trainer.step(batch).is_meta
+    assert network.eval().stage_night(torch.empty(7, 3000, device="meta")).is_meta
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+@pytest.mark.parametrize("name", NETWORKS)
+def test_on_cuda_a_network_trains_resumes_and_agrees_with_the_cpu(name, tmp_path):
+    training = Training(device="cuda", checkpoint=tmp_path / "checkpoint")
+    for _ in range(2):
+        stager = Stager.untrained(small(name, "paper", passes=2), 100)
+        stager.fit([NIGHT], [NIGHT], replace(training))
+    on_cuda = stager.predict(NIGHT.signal)
+    stager.model.cpu()
+    np.testing.assert_allclose(on_cuda, stager.predict(NIGHT.signal), atol=1e-2)

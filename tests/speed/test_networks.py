@@ -1,0 +1,92 @@
+"""Training and inference of every network, plain and tuned, taking turns in one process.
+
+Taking turns puts any drift of the machine on every side of a ratio alike.
+"""
+
+from itertools import islice
+from statistics import median
+from time import perf_counter
+
+import pytest
+import torch
+from torch.utils.flop_counter import FlopCounterMode
+
+from hypnobench.datasets import simulate_night
+from hypnobench.models.layers.kernels import has_bfloat16, repeated_product
+from hypnobench.models.setup import Setup
+
+from support.networks import NETWORKS, start_training
+
+KERNELS = ("plain", "float32", "auto")
+PHASES = [(name, phase.name) for name in NETWORKS for phase in Setup.of(name).phases]
+
+
+@pytest.fixture(scope="module")
+def nights():
+    return [simulate_night(epochs=250, seed=seed) for seed in range(15)]
+
+
+@pytest.fixture(scope="module")
+def peak():
+    """FLOP/s of a large matrix product, in the type that `auto` takes."""
+    dtype = torch.bfloat16 if has_bfloat16(torch.device("cpu")) else torch.float32
+    matrix = torch.randn(2048, 2048).to(dtype)
+    product = repeated_product(matrix, len(matrix))
+    return 2 * 2048**3 / min(seconds(lambda: product(matrix)) for _ in range(10))
+
+
+def seconds(work):
+    started = perf_counter()
+    work()
+    return perf_counter() - started
+
+
+def take_turns(benchmark, works, rounds):
+    times = {kernels: [] for kernels in works}
+
+    def turn():
+        for kernels, work in works.items():
+            times[kernels].append(seconds(work))
+
+    benchmark.pedantic(turn, rounds=rounds, warmup_rounds=1)
+    return {kernels: median(each[1:]) for kernels, each in times.items()}
+
+
+def show(benchmark, capsys, **figures):
+    benchmark.extra_info.update(figures)
+    with capsys.disabled():
+        print(f"\n{benchmark.name}:", *(f"{key}={value:.4g}" for key, value in figures.items()))
+
+
+@pytest.mark.parametrize(("name", "phase_name"), PHASES)
+def test_training_step(benchmark, capsys, nights, peak, name, phase_name):
+    steps = {}
+    for kernels in KERNELS:
+        setup = Setup.of(name, "paper", {"kernels": kernels})
+        [phase] = [phase for phase in setup.phases if phase.name == phase_name]
+        trainer, batches = start_training(setup.build(100), phase, nights)
+        [batch] = islice(batches, 1)
+        steps[kernels] = lambda trainer=trainer, batch=batch: trainer.step(batch)
+    with FlopCounterMode(display=False) as counter:
+        steps["plain"]()
+    rounds = max(5, min(40, int(2 / seconds(steps["plain"]))))
+    times = take_turns(benchmark, steps, rounds)
+    show(
+        benchmark,
+        capsys,
+        **{
+            f"{kernels}_epochs_a_second": batch.stages.numel() / times[kernels] for kernels in times
+        },
+        float32_ratio=times["plain"] / times["float32"],
+        auto_ratio=times["plain"] / times["auto"],
+        peak_gflops=peak / 1e9,
+        share_of_peak=counter.get_total_flops() / times["auto"] / peak,
+    )
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_inference(benchmark, capsys, name):
+    network, signal = Setup.of(name).build(100), simulate_night(epochs=960, seed=0).signal
+    works = {each: lambda each=each: network.predict(signal, each) for each in KERNELS}
+    times = take_turns(benchmark, works, rounds=3)
+    show(benchmark, capsys, **{f"{kernels}_seconds": times[kernels] for kernels in times})
