@@ -57,11 +57,9 @@ def available() -> "pd.DataFrame":
     """Every registered model's name and summary. None is imported, so a broken one does no harm."""
     import pandas as pd
 
-    return pd.DataFrame(summaries())
-
-
-def summaries() -> list[dict[str, str]]:
-    return [{"name": name, "summary": _summary(name)} for name in sorted(MODELS.entries)]
+    return pd.DataFrame(
+        {"name": name, "summary": _summary(name)} for name in sorted(MODELS.entries)
+    )
 
 
 def describe(model: ModelLike) -> dict[str, Any]:

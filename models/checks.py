@@ -25,7 +25,8 @@ MICROVOLTS = (30, 20, 45, 110, 10)
 LENGTHS = (1, 2, 3, 37, 601)
 EPOCHS_A_STEP = 20
 # The model's own recipe gets the first try. One that starts slowly is then trained plainly.
-PLAINLY = {
+PLAINLY: dict[str, Any] = {
+    "steps": 25,
     "optimiser": "adam",
     "lr": 3e-4,
     "schedule": "constant",
@@ -33,11 +34,7 @@ PLAINLY = {
     "balancing": "none",
     "l2": 0,
 }
-LESSONS: tuple[dict[str, Any], ...] = (
-    {"steps": 12},
-    {"steps": 40} | PLAINLY,
-    {"steps": 200} | PLAINLY,
-)
+PLAIN_ROUNDS = 12
 LEARNT = 0.5
 
 
@@ -81,21 +78,21 @@ class Trial:
             id=f"n{seed}", subject=f"s{seed}", rate=self.rate, signal=signal, stages=stages
         )
 
-    def fit(self, flat: slice = slice(0), dropout: bool = True, **lesson: Any) -> Stager:
-        setup = self.setup
-        briefly = {}
-        for phase in setup.phases:
+    def untrained(self, **lesson: Any) -> Stager:
+        """Set up for two small steps of each phase, unless `lesson` says otherwise."""
+        changes = dict(self.setup.changes)
+        for phase in self.setup.phases:
             rows = max(2, EPOCHS_A_STEP // (1 if phase.part else self._window))
             values = {"passes": 1, "steps": 2, "batch": min(phase.batch or rows, rows)} | lesson
-            briefly |= {f"{phase.name}.{key}": value for key, value in values.items()}
-        setup = replace(setup, changes=setup.changes | briefly)
-        validation = [self.night(2, 20)] if setup.model.validates(setup.phases) else []
+            changes |= {f"{phase.name}.{key}": value for key, value in values.items()}
         # Not seed 0, which loading builds with: that would hide weights that are never saved.
-        stager = Stager.untrained(setup, self.rate, seed=1)
-        if not dropout:
-            _switch_dropout_off(stager.model)
+        return Stager.untrained(replace(self.setup, changes=changes), self.rate, seed=1)
+
+    def fit(self, stager: Stager | None = None, seed: int = 1, flat: slice = slice(0)) -> Stager:
+        stager = stager or self.untrained()
+        validation = [self.night(2, 20)] if self.setup.model.validates(self.setup.phases) else []
         train = [self.night(0, flat=flat), self.night(1)]
-        stager.fit(train, validation, Training(seed=1, device="cpu"))
+        stager.fit(train, validation, Training(seed=seed, device="cpu"))
         return stager
 
     def trained(self) -> Stager:
@@ -187,8 +184,11 @@ def copes_with_flat_signal(trial: Trial) -> None:
 
 def learns_a_tiny_set(trial: Trial) -> None:
     nights = [trial.night(0), trial.night(1)]
-    for lesson in LESSONS if trial.setup.phases else LESSONS[:1]:
-        stager = trial.fit(dropout=False, **lesson)
+    for attempt in range(1 + PLAIN_ROUNDS * bool(trial.setup.phases)):
+        if attempt < 2:
+            stager = trial.untrained(**PLAINLY) if attempt else trial.untrained(steps=12)
+            _switch_dropout_off(stager.model)
+        trial.fit(stager, seed=attempt)
         right = np.mean([stager.predict(n.signal).argmax(axis=1) == n.stages for n in nights])
         if right >= LEARNT:
             return

@@ -9,7 +9,7 @@ import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from importlib.util import decode_source, find_spec, resolve_name
+from importlib.util import find_spec, resolve_name
 from itertools import accumulate
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -56,7 +56,7 @@ def _sources(root: str) -> list[str]:
         name = waiting.pop()
         if name in digests or not (path := _file(name)):
             continue
-        tree = ast.parse(decode_source(path.read_bytes())) if path.suffix == ".py" else None
+        tree = ast.parse(path.read_bytes()) if path.suffix == ".py" else None
         digests[name] = _digest(_syntax(tree) if tree else path.read_bytes())
         package = name if path.stem == "__init__" else name.rpartition(".")[0]
         waiting += [other for other in _imports(tree, package) if _is_model_code(other, root)]

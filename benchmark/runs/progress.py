@@ -24,7 +24,7 @@ def reporter(files: FoldFiles) -> Callable[[float, str], None]:
 
     def report(done: float, doing: str) -> None:
         nonlocal last
-        if monotonic() - last >= REFRESH_SECONDS:
+        if done >= 1 or monotonic() - last >= REFRESH_SECONDS:
             last = monotonic()
             with suppress(OSError):
                 files.path("progress").write_text(f"{done:.6f} {doing}\n", encoding="utf-8")
@@ -103,7 +103,7 @@ class Tracker:
         for task, (done, doing) in self.running.items():
             if done:
                 then, before = self.first_seen.setdefault(task, (now, done))
-                if done > before:
+                if before < done < 1:
                     self.seconds[task.setup.name] = (now - then) / (done - before)
                     doing += f", {duration(self.seconds[task.setup.name] * (1 - done))} left"
             lines[str(task)] = done, doing
