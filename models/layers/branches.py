@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from hypnobench.datasets.night import epoch_samples
-from hypnobench.models.layers.convolution import MaxPool, conv_block
+from hypnobench.models.layers.convolution import ConvBlock
 from hypnobench.models.layers.dense import Dropout
 from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts
 
@@ -25,15 +25,13 @@ class Branch(nn.Sequential):
         norm: bool,
     ) -> None:
         filters, width, stride = first[0], int(first[1]), int(first[2])
-        block = partial(conv_block, norm=norm)
+        block = partial(ConvBlock, norm=norm)
         super().__init__(
-            block(1, filters, width, stride),
-            MaxPool(pools[0]),
+            block(1, filters, width, stride, pool=pools[0]),
             Dropout(0.5),
             block(filters, 128, size),
             block(128, 128, size),
-            block(128, 128, size),
-            MaxPool(pools[1]),
+            block(128, 128, size, pool=pools[1]),
         )
         self.features = 128 * -(-epoch_samples(rate) // (stride * pools[0] * pools[1]))
 
@@ -46,7 +44,8 @@ class Branch(nn.Sequential):
     def activations(self, epochs: Tensor) -> Tensor:
         """The first layer's, summed over each epoch: the inner sum of DeepSleepNet's equation 9."""
         parts = in_parts(epochs.unsqueeze(1), EPOCHS_AT_ONCE)
-        return torch.cat([self[0](part).sum(-1) for part in parts])
+        conv, norm, relu, _ = self[0].children()
+        return torch.cat([relu(norm(conv(part))).sum(-1) for part in parts])
 
 
 def small_filters(rate: float, *, filters: int = 64, norm: bool = True) -> Branch:

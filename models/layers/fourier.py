@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 LONGEST_TILE = 32  # a longer one spends more on the transforms than it saves
 
 
 def pays_off(x: Tensor, weight: Tensor) -> bool:
     filters, inputs, size = weight.shape
-    return size >= 6 and min(filters, inputs) >= 64 and x.numel() >= 1000 * inputs
+    if x.dtype == torch.float32 and not torch.is_grad_enabled():
+        return False  # oneDNN's direct convolution is as fast
+    return size >= 6 and min(filters, inputs) >= 64 and len(x) >= 32
 
 
 def convolve(x: Tensor, weight: Tensor, left: int, right: int) -> Tensor:
@@ -26,43 +27,55 @@ def convolve(x: Tensor, weight: Tensor, left: int, right: int) -> Tensor:
     size = weight.shape[2]
     steps = x.shape[2] + left + right - size + 1
     tiles = -(-steps // LONGEST_TILE)
-    tile = max(-(-steps // tiles), size)
+    tile = -(-steps // tiles)
     inward, of_filters, outward = transforms(tile, size, x.dtype)
     spectra = (of_filters @ weight.to(x.dtype).flatten(0, 1).T).unflatten(1, weight.shape[:2])
     return Tiled.apply(x.mT, spectra, inward, outward, left, steps).mT
 
 
 class Tiled(torch.autograd.Function):
+    """On (batch, samples, channels). The gradient takes the same steps backwards."""
+
     @staticmethod
     def forward(
         ctx: Any, x: Tensor, spectra: Tensor, inward: Tensor, outward: Tensor, left: int, steps: int
     ) -> Tensor:
-        batch, samples, inputs = x.shape
-        tile, span = len(outward), inward.shape[1]
-        tiles = -(-steps // tile)
-        padded = F.pad(x, (0, 0, left, (tiles - 1) * tile + span - samples - left))
-        pieces = padded.unfold(1, span, tile).permute(3, 0, 1, 2).reshape(span, -1)
-        frequencies = (inward @ pieces).view(len(inward), -1, inputs)
-        y = outward @ (frequencies @ spectra.mT).flatten(1)
+        ctx.inputs = range(-left, steps - left, len(outward))
+        ctx.outputs, ctx.samples = range(0, steps, len(outward)), x.shape[1]
+        frequencies = mix(inward, cut(x, ctx.inputs, inward.shape[1]))
         ctx.save_for_backward(frequencies, spectra, inward, outward)
-        ctx.left, ctx.samples = left, samples
-        y = y.view(tile, batch * tiles, -1).transpose(0, 1).reshape(batch, tiles * tile, -1)
-        return y[:, :steps].contiguous()
+        return overlap(mix(outward, frequencies @ spectra.mT), ctx.outputs, steps)
 
     @staticmethod
     def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor | None, ...]:
         frequencies, spectra, inward, outward = ctx.saved_tensors
-        batch, steps, filters = d_y.shape
-        tile, span = len(outward), inward.shape[1]
-        d_y = F.pad(d_y, (0, 0, 0, -steps % tile)).reshape(-1, tile, filters).transpose(0, 1)
-        d_products = (outward.T @ d_y.reshape(tile, -1)).view(len(inward), -1, filters)
-        d_pieces = inward.T @ (d_products @ spectra).flatten(1)
-        d_pieces = d_pieces.view(span, batch, -1, spectra.shape[2]).permute(1, 2, 0, 3)
-        # Each piece overlaps the start of the next tile.
-        d_x = F.pad(d_pieces[:, :, :tile], (0, 0, 0, 0, 0, 1))
-        d_x[:, 1:, : span - tile] += d_pieces[:, :, tile:]
-        d_x = d_x.flatten(1, 2)[:, ctx.left : ctx.left + ctx.samples]
+        d_products = mix(outward.T, cut(d_y, ctx.outputs, len(outward)))
+        d_x = overlap(mix(inward.T, d_products @ spectra), ctx.inputs, ctx.samples)
         return d_x, d_products.mT @ frequencies, None, None, None, None
+
+
+def cut(x: Tensor, starts: range, span: int) -> Tensor:
+    """Tiles as (span, tiles x batch, channels), with zeros beyond the ends of x."""
+    tiles = x.new_empty(span, len(starts), len(x), x.shape[2])
+    for tile, start in zip(tiles.unbind(1), starts, strict=True):
+        inside = x[:, max(start, 0) : max(start + span, 0)].transpose(0, 1)
+        first = max(-start, 0)
+        tile[:first] = tile[first + len(inside) :] = 0
+        tile[first : first + len(inside)] = inside
+    return tiles.flatten(1, 2)
+
+
+def overlap(tiles: Tensor, starts: range, samples: int) -> Tensor:
+    """Each tile added back where `cut` would have taken it from."""
+    x = tiles.new_zeros(tiles.shape[1] // len(starts), samples, tiles.shape[2])
+    for tile, start in zip(tiles.split(len(x), dim=1), starts, strict=True):
+        inside = x[:, max(start, 0) : max(start + len(tile), 0)].transpose(0, 1)
+        inside += tile[max(-start, 0) :][: len(inside)]
+    return x
+
+
+def mix(matrix: Tensor, tiles: Tensor) -> Tensor:
+    return (matrix @ tiles.flatten(1)).unflatten(1, tiles.shape[1:])
 
 
 @cache

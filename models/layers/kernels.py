@@ -1,8 +1,11 @@
 """The switch between stock PyTorch, tuned float32 and tuned mixed precision."""
 
+import ctypes
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -17,6 +20,8 @@ _chosen: ContextVar[Kernels] = ContextVar("kernels", default="float32")
 
 @contextmanager
 def using(kernels: Kernels, device: torch.device) -> Iterator[None]:
+    if kernels != "plain":
+        keep_freed_memory()
     mixed = kernels == "auto" and has_bfloat16(device)
     token = _chosen.set(kernels)
     try:
@@ -57,11 +62,20 @@ def in_parts(x: Tensor, rows: int) -> Sequence[Tensor]:
     return [x] if torch.onnx.is_in_onnx_export() else x.split(max(1, rows))
 
 
-def repeated_product(weight: Tensor, rows: int) -> Callable[[Tensor], Tensor]:
+def repeated_product(weight: Tensor, rows: int, times: int) -> Callable[[Tensor], Tensor]:
     """x @ weight.T for many x. oneDNN otherwise repacks the weight for each of them."""
     packs = weight.is_cpu and weight.dtype != torch.float64 and torch.backends.mkldnn.is_available()
-    if not packs:
+    if not packs or times < 4:
         return lambda x: F.linear(x.to(weight.dtype), weight)
     packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
     product = torch.ops.mkldnn._linear_pointwise.default
     return lambda x: product(x.to(weight.dtype), packed, None, "none", [], "")
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc returns each large tensor to the system, and every step pays to fault it in again."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        for option in (trim_threshold, mmap_threshold):
+            ctypes.CDLL(None).mallopt(option, 2**30)

@@ -22,7 +22,7 @@ class Recurrence(torch.autograd.Function):
     ) -> tuple[Tensor, Tensor]:
         steps, batch, _ = drive.shape
         squash = torch.tanh_ if activation == "tanh" else torch.relu_
-        recur = repeated_product(recurrent, batch)
+        recur = repeated_product(recurrent, batch, steps)
         gates = drive.to(state.dtype, copy=True)
         outputs, cells = history = state.new_empty(2, steps + 1, *state.shape[1:])
         history[:, 0] = state
@@ -65,7 +65,7 @@ class Recurrence(torch.autograd.Function):
         output_to_cell = o * cell_slope + d_o * peepholes[2]
         cell_to_cell = f + d_i * peepholes[0] + d_f * peepholes[1]
 
-        recur = repeated_product(recurrent.T, gates.shape[1])
+        recur = repeated_product(recurrent.T, gates.shape[1], len(gates))
         d_drive = d_gates.flatten(2)
         d_cell, d_output = torch.zeros_like(cells[0]), d_outputs[-1]
         for step in reversed(range(len(gates))):

@@ -1,10 +1,7 @@
 """Choosing a device, and getting batches onto it."""
 
-import ctypes
-import platform
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import torch
 from numpy.typing import NDArray
@@ -43,12 +40,3 @@ def one_ahead(batches: Iterator[list[Tensor]]) -> Iterator[list[Tensor]]:
         while (batch := coming.result()) is not None:
             coming = reader.submit(next, batches, None)
             yield batch
-
-
-@cache
-def keep_freed_memory() -> None:
-    """glibc returns each large tensor to the system, and every step pays to fault it in again."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        for option in (trim_threshold, mmap_threshold):
-            ctypes.CDLL(None).mallopt(option, 2**30)

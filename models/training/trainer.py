@@ -11,7 +11,8 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.dropout import _DropoutNd
 
-from hypnobench.datasets.night import UNSCORED, Signal
+from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.night import STAGES, UNSCORED, Signal
 from hypnobench.models.contract import Probabilities
 from hypnobench.models.layers.kernels import using
 from hypnobench.models.training import devices
@@ -43,8 +44,6 @@ class Trainer:
         self.loss = criterion(phase, self.sampler.stages, network.device)
         self.optimiser = Optimiser(network, phase)
         self.carried: Tensor | None = None
-        if phase.kernels != "plain":
-            devices.keep_freed_memory()
 
     def read(self, steps: Sequence[Step]) -> Iterator[Batch]:
         tensors = devices.deliver(map(self.sampler.read, steps), self.network.device)
@@ -61,6 +60,11 @@ class Trainer:
         shown = stages.masked_fill(hidden, UNSCORED)
         with using(self.phase.kernels, epochs.device):
             logits, self.carried = self.network.teach(epochs, shown, state)
+        if logits.shape != (*stages.shape, len(STAGES)):
+            raise InputError(
+                f"The network gave logits of shape {tuple(logits.shape)}, not "
+                f"{(*stages.shape, len(STAGES))}: five for each epoch of each row."
+            )
         loss = self.loss(logits, stages)
         self.optimiser.step(loss, rate_factor)
         return loss.detach()

@@ -15,6 +15,7 @@ from hypnobench.models.network import Network
 from hypnobench.models.training.recipe import Phase
 
 LEVELS = ((16, 10), (32, 8), (64, 6), (128, 4))  # width and pool
+LIVE_WINDOW = 16  # longer than an output can see, and the pools divide it without a rest
 THINNING = 23  # the quartiles of every 23rd sample are as good, and sort 23 times as fast
 
 TRAIN = Phase(
@@ -67,11 +68,11 @@ class UTime(Network):
         return self.classify(dense.unflatten(2, epochs.shape[1:]).mean(3).mT)
 
     def stream(self) -> Callable[[Signal], Probabilities]:
-        recent: deque[Signal] = deque(maxlen=self.window)
+        recent: deque[Signal] = deque(maxlen=LIVE_WINDOW)
         thinned: deque[Signal] = deque(maxlen=2880)  # a day
 
         def stage(epoch: Signal) -> Probabilities:
-            recent.extend([epoch] * (1 if recent else self.window))
+            recent.extend([epoch] * (1 if recent else LIVE_WINDOW))
             thinned.append(epoch[::THINNING].copy())
             with self._evaluating(np.stack(recent)) as window:
                 centre, gain = by_quartiles(window, window.new_tensor(np.stack(thinned)))

@@ -31,7 +31,7 @@ def peak():
     """FLOP/s of a large matrix product, in the type that `auto` takes."""
     dtype = torch.bfloat16 if has_bfloat16(torch.device("cpu")) else torch.float32
     matrix = torch.randn(2048, 2048).to(dtype)
-    product = repeated_product(matrix, len(matrix))
+    product = repeated_product(matrix, len(matrix), times=10)
     return 2 * 2048**3 / min(seconds(lambda: product(matrix)) for _ in range(10))
 
 

@@ -26,7 +26,7 @@ LAYERS = {
     "even convolution": (lambda: Conv(8, 16, 8), (4, 8, 63)),
     "strided, unpadded": (lambda: Conv(10, 16, 25, 10, padding=0), (4, 10, 740)),
     "causal": (lambda: Conv(6, 6, 7, padding=(6, 0)), (4, 6, 80)),
-    "through frequencies": (lambda: Conv(64, 128, 8), (20, 64, 63)),
+    "through frequencies": (lambda: Conv(64, 128, 8), (32, 64, 63)),
     "upsampling by 10": (lambda: UpConv(8, 4, 10), (3, 8, 17)),
     "upsampling by 3": (lambda: UpConv(8, 4, 3), (3, 8, 17)),
     "batch norm": (lambda: BatchNorm(16), (4, 16, 63)),

@@ -100,6 +100,13 @@ def test_a_damaged_checkpoint_starts_the_fit_again(tmp_path, caplog):
     assert "starts again" in caplog.text
 
 
+def test_logits_of_the_wrong_shape_are_named():
+    network = Toy()
+    network.classify = nn.Linear(16, 4)
+    with pytest.raises(InputError, match=r"\(10, 1, 4\), not \(10, 1, 5\)"):
+        network.fit([night(0)], [], Training(recipe=(Phase(passes=1, batch=10),)))
+
+
 def test_divergence_is_an_error_that_names_the_pass():
     with pytest.raises(DivergedError, match="pass 1 of train"):
         fit(Phase(passes=3, batch=10, lr=1e37))

@@ -12,9 +12,9 @@ from support.networks import NETWORKS
 SIGNAL = simulate_night(epochs=53, seed=1).signal
 
 
-def lively(name):
+def lively(name, **changes):
     """Untrained, but with batch norm fitted to the signal, so that outputs follow the input."""
-    network = Stager.untrained(Setup.of(name), 100).model
+    network = Stager.untrained(Setup.of(name, changes=changes), 100).model
     for layer in network.modules():
         if isinstance(layer, torch.nn.BatchNorm1d):
             layer.momentum = 1
@@ -40,9 +40,9 @@ def test_a_causal_network_streams_what_it_predicts():
     np.testing.assert_allclose(live, network.predict(SIGNAL), atol=1e-5)
 
 
-@pytest.mark.parametrize(("name", "epochs"), [("deepsleepnet", 25), ("utime", 35), ("cnn-lstm", 5)])
+@pytest.mark.parametrize(("name", "epochs"), [("deepsleepnet", 25), ("utime", 16), ("cnn-lstm", 5)])
 def test_at_the_end_of_a_window_live_is_offline(name, epochs):
-    network = lively(name)
+    network = lively(name, window=epochs)
     *_, live = map(network.stream(), SIGNAL[:epochs])
     np.testing.assert_allclose(live, network.predict(SIGNAL[:epochs])[-1], atol=1e-5)
 
