@@ -17,8 +17,8 @@ import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.files import atomic
 from hypnobench.datasets.night import Night, Signal
 
 # Part of every key. Raise it whenever the same files and settings would give another night.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from hypnobench.datasets.common.registry import Registry
 from hypnobench.datasets.dataset import Dataset, Wake
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Night
-from hypnobench.datasets.registry import Registry
 
 log = logging.getLogger(__name__)
 MOST_WARNINGS = 8

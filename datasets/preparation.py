@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hypnobench.datasets.cache import Prepared, cached, stamp
-from hypnobench.datasets.clock import dated
+from hypnobench.datasets.common.clock import dated
 from hypnobench.datasets.dataset import Wake, sleep_period
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds, places_in_runs

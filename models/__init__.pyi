@@ -1,11 +1,12 @@
-from .catalogue import available as available
-from .catalogue import describe as describe
-from .catalogue import register as register
-from .checks import check as check
 from .contract import Model as Model
 from .contract import Training as Training
 from .network import EpochNetwork as EpochNetwork
 from .network import Network as Network
-from .scaffold import new as new
+from .network import StatefulNetwork as StatefulNetwork
+from .registry.catalogue import available as available
+from .registry.catalogue import describe as describe
+from .registry.catalogue import register as register
+from .registry.checks import check as check
+from .registry.scaffold import new as new
 from .stager import Stager as Stager
 from .training.recipe import Phase as Phase

@@ -8,8 +8,8 @@ from typing import Any, Self, get_type_hints
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hypnobench.datasets.errors import InputError, unknown
-from hypnobench.models.catalogue import ModelLike, find
 from hypnobench.models.contract import Model
+from hypnobench.models.registry.catalogue import ModelLike, find
 from hypnobench.models.training.recipe import Phase, Recipe
 
 RECIPES = ("paper", "quick", "common")

@@ -21,7 +21,6 @@ from hypnobench.datasets.night import (
     epoch_samples,
     flat_epochs,
 )
-from hypnobench.models.catalogue import MODELS, ModelLike
 from hypnobench.models.contract import (
     Arrays,
     DivergedError,
@@ -31,7 +30,8 @@ from hypnobench.models.contract import (
     Training,
 )
 from hypnobench.models.denoising import denoise
-from hypnobench.models.fingerprint import fingerprint
+from hypnobench.models.registry.catalogue import MODELS, ModelLike
+from hypnobench.models.registry.fingerprint import fingerprint
 from hypnobench.models.setup import Setup
 from hypnobench.models.weights import Card, TrainedOn, read_weights, write_weights
 

@@ -10,8 +10,8 @@ import safetensors.numpy
 from pydantic import BaseModel, PositiveFloat
 from safetensors import SafetensorError, safe_open
 
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.files import atomic
 from hypnobench.models.contract import Arrays
 
 FORMAT = 1

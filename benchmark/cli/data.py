@@ -2,18 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
-
-from cyclopts import Parameter
 
 from hypnobench import datasets
-from hypnobench.benchmark.cli.options import Data
+from hypnobench.benchmark.cli.options import Data, Json
 
 
 def inspect(
     *,
     source: Data = Data(),  # noqa: B008
-    as_json: Annotated[bool, Parameter(name="--json")] = False,
+    as_json: Json = False,
 ) -> None:
     """Check a dataset before training: its counts beside the published ones, and every warning.
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from hypnobench import benchmark
+from hypnobench.benchmark.cli.options import Json
 
 Token = Annotated[str | None, Parameter(env_var="HYPNOBENCH_TOKEN")]
 
@@ -76,7 +77,7 @@ def replay(
     hypnogram: Path | None = None,
     stage_codes: str | None = None,
     stage_column: str | None = None,
-    as_json: Annotated[bool, Parameter(name="--json")] = False,
+    as_json: Json = False,
 ) -> None:
     """Play a night into `bench serve` as a device would, and compare live with offline stages.
 
@@ -105,8 +106,6 @@ def replay(
     as_json
         Print JSON.
     """
-    from hypnobench.benchmark.live.replaying import live_cost
-
     replayed = benchmark.replay(
         recording,
         url=url,
@@ -119,7 +118,7 @@ def replay(
         stage_codes=stage_codes,
         stage_column=stage_column,
     )
-    summary = {"simulated": recording is None} | live_cost(replayed)
+    summary = {"simulated": recording is None} | benchmark.live_cost(replayed)
     print(json.dumps(summary, indent=2) if as_json else _in_words(summary))
 
 

@@ -1,14 +1,10 @@
 """`bench models`, `bench new` and `bench check`."""
 
 import json
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 from hypnobench import models as library
-from hypnobench.benchmark.cli.options import Changes, parse_changes
-
-Json = Annotated[bool, Parameter(name="--json")]
+from hypnobench.benchmark.cli.options import Changes, Json, parse_changes
 
 
 def models(name: str | None = None, /, *, as_json: Json = False) -> None:

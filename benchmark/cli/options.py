@@ -9,6 +9,8 @@ from cyclopts import Parameter
 from hypnobench.datasets.errors import InputError
 
 Changes = Annotated[list[str] | None, Parameter(name="--set")]
+Json = Annotated[bool, Parameter(name="--json")]
+RESULTS = Path("results/runs")
 
 
 @Parameter(name="*", group="Data")

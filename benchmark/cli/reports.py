@@ -1,12 +1,11 @@
 """Commands that read stored runs or label files."""
 
-from json import dumps
+import json
 from pathlib import Path
 from typing import Literal
 
 from hypnobench import benchmark
-
-RESULTS = Path("results/runs")
+from hypnobench.benchmark.cli.options import RESULTS, Json
 
 
 def table(
@@ -53,7 +52,7 @@ def evaluate(
     *,
     stage_codes: str | None = None,
     stage_column: str | None = None,
-    json: bool = False,
+    as_json: Json = False,
 ) -> None:
     """Score one hypnogram file against another.
 
@@ -67,7 +66,7 @@ def evaluate(
         What whole-number stages mean: like 0=W,1=N1,2=N2,3=N3,4=REM, or a preset's name.
     stage_column
         The column that holds the stages.
-    json
+    as_json
         Print JSON, with scores as fractions.
     """
     from hypnobench.benchmark.tables.agreement import format_scores
@@ -75,7 +74,7 @@ def evaluate(
     scores = benchmark.evaluate(
         truth, predicted, stage_codes=stage_codes, stage_column=stage_column
     )
-    print(dumps(scores) if json else format_scores(scores).rstrip())
+    print(json.dumps(scores) if as_json else format_scores(scores).rstrip())
 
 
 def explain(

@@ -1,12 +1,10 @@
 """`bench run`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
-
-from cyclopts import Parameter
+from typing import Literal
 
 from hypnobench import datasets
-from hypnobench.benchmark.cli.options import Changes, Data, parse_changes
+from hypnobench.benchmark.cli.options import RESULTS, Changes, Data, Json, parse_changes
 
 
 def run(
@@ -24,9 +22,9 @@ def run(
     jobs: int = 1,
     threads: int | None = None,
     scheduler: str | None = None,
-    results: Path = Path("results/runs"),
+    results: Path = RESULTS,
     dry_run: bool = False,
-    as_json: Annotated[bool, Parameter(name="--json")] = False,
+    as_json: Json = False,
 ) -> int:
     """Cross-validate models, store their predictions and print their scores.
 

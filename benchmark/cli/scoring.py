@@ -1,12 +1,10 @@
 """`bench train`, `bench score` and `bench export`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 from hypnobench import benchmark, datasets
-from hypnobench.benchmark.cli.options import Changes, Data, parse_changes
+from hypnobench.benchmark.cli.options import Changes, Data, Json, parse_changes
 
 
 def train(
@@ -61,7 +59,7 @@ def score(
     stage_codes: str | None = None,
     stage_column: str | None = None,
     out: Path = Path(),
-    as_json: Annotated[bool, Parameter(name="--json")] = False,
+    as_json: Json = False,
 ) -> int:
     """Stage recordings: a CSV, an EDF+ hypnogram, a picture and sleep statistics for each.
 

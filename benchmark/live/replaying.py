@@ -9,11 +9,11 @@ from uuid import uuid4
 
 import pandas as pd
 
+from hypnobench.benchmark.extras import require_extra
 from hypnobench.benchmark.live.device import Device
 from hypnobench.benchmark.live.protocol import parse_alarm
 from hypnobench.benchmark.scoring.doubts import about_channel
 from hypnobench.benchmark.scoring.epochs import LABELS
-from hypnobench.benchmark.scoring.loading import require_extra
 from hypnobench.benchmark.scoring.reading import Reading
 from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
 from hypnobench.datasets.corpora.simulated import simulate_night

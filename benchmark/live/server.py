@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hypnobench.benchmark.extras import require_extra
 from hypnobench.benchmark.live.feedback import Rule
 from hypnobench.benchmark.live.protocol import MOST_MESSAGE_BYTES, parse_alarm
 from hypnobench.benchmark.scoring.doubts import about_weights
 from hypnobench.benchmark.scoring.epochs import prepare_epoch
-from hypnobench.benchmark.scoring.loading import Weights, as_stager, require_extra
+from hypnobench.benchmark.scoring.loading import Weights, as_stager
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import epoch_samples
-from hypnobench.models.catalogue import ModelLike
+from hypnobench.models.registry.catalogue import ModelLike
 from hypnobench.models.stager import Stager
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from hypnobench.benchmark.tables.marks import marks_of
 from hypnobench.datasets import Dataset, load
 from hypnobench.datasets.errors import InputError, unknown
 from hypnobench.datasets.night import Night
-from hypnobench.models.catalogue import find
 from hypnobench.models.contract import Model
+from hypnobench.models.registry.catalogue import find
 from hypnobench.models.stager import Stager
 
 EXPLANATIONS = Path("report/explain")

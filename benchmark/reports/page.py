@@ -17,7 +17,7 @@ from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.groups import Group
 from hypnobench.benchmark.tables.layout import chapter
 from hypnobench.benchmark.tables.markup import Best
-from hypnobench.datasets.files import atomic
+from hypnobench.datasets.common.files import atomic
 
 REPORT = Path("report")
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing, redirect_stdout
 from queue import SimpleQueue
 
+from hypnobench.benchmark.extras import require_extra
 from hypnobench.benchmark.runs.machine import default_threads, gpus
 from hypnobench.benchmark.runs.options import Options
 from hypnobench.benchmark.runs.store import FoldFiles
@@ -14,7 +15,7 @@ from hypnobench.benchmark.runs.tasks import Task
 from hypnobench.benchmark.runs.training import Outcome, attempt, record_failure
 from hypnobench.benchmark.runs.worker import Worker, pack
 from hypnobench.datasets.errors import InputError
-from hypnobench.models.model_files import blame
+from hypnobench.models.registry.model_files import blame
 
 Outcomes = Generator[tuple[Task, Outcome], None, None]
 
@@ -60,10 +61,9 @@ def _in_workers(tasks: Sequence[Task], options: Options, threads: int, wait: boo
 
 
 def _on_dask(tasks: Sequence[Task], options: Options) -> Outcomes:
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError("--scheduler needs Dask: pip install 'hypnobench[cluster]'") from error
+    require_extra("cluster", "distributed")
+    import distributed
+
     try:
         client = distributed.Client(options.scheduler, set_as_default=False)
     except (OSError, ValueError) as error:

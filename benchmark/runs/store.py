@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from hypnobench.benchmark.runs.records import FORMAT, FoldRecord, Manifest
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.files import atomic
 from hypnobench.datasets.night import STAGES, UNSCORED, Stages
 
 RESULTS = Path("results/runs")
@@ -241,6 +241,8 @@ def _cause(error: Exception) -> str:
     if isinstance(error, ValidationError):
         first = error.errors()[0]
         return ": ".join([*map(str, first["loc"]), first["msg"]])
+    if "pickle" in str(error):  # NumPy's advice is to unpickle it
+        return "it holds no plain arrays"
     if isinstance(error, KeyError):
         return f"{error} is missing"
     return getattr(error, "strerror", None) or str(error).partition("\n")[0]

@@ -13,8 +13,8 @@ from hypnobench.benchmark.runs.records import DataRecord, Manifest, to_json
 from hypnobench.benchmark.runs.store import FoldFiles, run_path
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
-from hypnobench.models.catalogue import MODELS, ModelLike
-from hypnobench.models.fingerprint import fingerprint
+from hypnobench.models.registry.catalogue import MODELS, ModelLike
+from hypnobench.models.registry.fingerprint import fingerprint
 from hypnobench.models.setup import Setup
 
 Models = ModelLike | Sequence[ModelLike]

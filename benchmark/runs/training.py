@@ -22,7 +22,7 @@ from hypnobench.benchmark.runs.store import (
 from hypnobench.benchmark.runs.tasks import Task
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.contract import DivergedError, Training
-from hypnobench.models.model_files import blame
+from hypnobench.models.registry.model_files import blame
 from hypnobench.models.stager import Stager
 
 SAVE_MEMORY = "Lower --jobs, or use a smaller batch (--set batch=N)."

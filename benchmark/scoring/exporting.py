@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hypnobench.benchmark.extras import require_extra
 from hypnobench.benchmark.scoring.doubts import about_weights
-from hypnobench.benchmark.scoring.loading import Weights, as_stager, require_extra
+from hypnobench.benchmark.scoring.loading import Weights, as_stager
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.corpora.simulated import simulate_night
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.files import atomic
 from hypnobench.datasets.night import STAGES
-from hypnobench.models.catalogue import ModelLike
 from hypnobench.models.network import Network
+from hypnobench.models.registry.catalogue import ModelLike
 from hypnobench.models.stager import Stager
 from hypnobench.models.weights import FORMAT, HEADER_KEY
 

@@ -14,7 +14,7 @@ from scipy.signal import welch
 from hypnobench.benchmark.reports.hypnograms import draw_hypnogram, draw_probabilities, epoch_edges
 from hypnobench.benchmark.reports.style import save, styled
 from hypnobench.benchmark.scoring.epochs import likeliest, stages_csv
-from hypnobench.datasets.files import atomic
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages, flat_epochs
 from hypnobench.models.contract import Probabilities
 

@@ -20,8 +20,8 @@ from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
 from hypnobench.datasets.corpora.pairing import find_recordings
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import flat_epochs
-from hypnobench.models.catalogue import ModelLike
-from hypnobench.models.model_files import blame
+from hypnobench.models.registry.catalogue import ModelLike
+from hypnobench.models.registry.model_files import blame
 from hypnobench.models.stager import Stager, amplitude
 
 log = logging.getLogger(__name__)

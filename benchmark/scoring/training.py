@@ -17,8 +17,8 @@ from hypnobench.benchmark.runs.progress import LOG_SECONDS
 from hypnobench.datasets.catalogue import load
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
-from hypnobench.models.catalogue import ModelLike
 from hypnobench.models.contract import Training
+from hypnobench.models.registry.catalogue import ModelLike
 from hypnobench.models.setup import Setup
 from hypnobench.models.stager import Stager
 from hypnobench.models.training.devices import resolve

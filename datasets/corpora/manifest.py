@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from hypnobench.datasets.common.text import find_table, is_comment, read_text, words
 from hypnobench.datasets.corpora.pairing import folded
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.text import find_table, is_comment, read_text, words
 
 COLUMNS = ("recording", "hypnogram", "subject", "channel")
 SUFFIXES = (".csv", ".tsv", ".txt")

@@ -12,12 +12,12 @@ from filelock import FileLock, Timeout
 from rich.console import Console
 from rich.progress import Progress
 
+from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.corpora.common import data_home
 from hypnobench.datasets.corpora.pairing import files_in
 from hypnobench.datasets.corpora.sleep_edf import FILE, SLEEP_EDF_13, SLEEP_EDF_18, mne_folder
 from hypnobench.datasets.downloads.fetching import fetch, is_intact
 from hypnobench.datasets.errors import InputError, unknown
-from hypnobench.datasets.files import atomic
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from hypnobench.datasets.common.text import Table, words
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import NoStagesError
 from hypnobench.datasets.hypnograms.labels import code_of, named_stage
 from hypnobench.datasets.night import UNSCORED
-from hypnobench.datasets.text import Table, words
 
 UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "h": 3600, "hours": 3600} | dict.fromkeys(
     ("min", "mins", "minutes"), 60

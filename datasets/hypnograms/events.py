@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hypnobench.datasets.clock import MOST_DAYS, MOST_SECONDS, Start
+from hypnobench.datasets.common.clock import MOST_DAYS, MOST_SECONDS, Start
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hypnogram import (
     SLACK,

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnobench.datasets.clock import DAY, MOST_DAYS, Start, since_midnight
+from hypnobench.datasets.common.clock import DAY, MOST_DAYS, Start, since_midnight
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import UNSCORED, Stages
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
+from hypnobench.datasets.common.text import words
 from hypnobench.datasets.errors import InputError, unknown
 from hypnobench.datasets.night import N1, N2, N3, REM, UNSCORED, W
-from hypnobench.datasets.text import words
 
 Codes = Mapping[str, int]
 

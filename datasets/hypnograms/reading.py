@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from hypnobench.datasets.common.text import read_text
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError, to_hypnogram
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
@@ -17,7 +18,6 @@ from hypnobench.datasets.hypnograms.tables import read_text_events
 from hypnobench.datasets.night import EPOCH_SECONDS
 from hypnobench.datasets.signals.edf import is_edf, open_edf, parse_annotations
 from hypnobench.datasets.signals.recording import EDF_SUFFIXES, open_raw, read_by_mne
-from hypnobench.datasets.text import read_text
 
 log = logging.getLogger(__name__)
 

@@ -8,6 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hypnobench.datasets.common.text import (
+    COMMENT_MARKS,
+    Table,
+    find_table,
+    is_comment,
+    read_text,
+    words,
+)
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.columns import (
     TIMES,
@@ -20,7 +28,6 @@ from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.labels import Codes, code_of, key_of, named_stage, stated_codes
 from hypnobench.datasets.hypnograms.times import is_clock, read_clock, read_seconds, read_spans
 from hypnobench.datasets.night import EPOCH_SECONDS
-from hypnobench.datasets.text import COMMENT_MARKS, Table, find_table, is_comment, read_text, words
 
 SAMPLE_ROWS = 2000
 STATED_LENGTH = re.compile(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hypnobench.datasets.clock import DAY, Start, since_midnight, without_placeholder
+from hypnobench.datasets.common.clock import DAY, Start, since_midnight, without_placeholder
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hypnogram import Seconds
 

@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnobench.datasets.clock import (
+from hypnobench.datasets.common.clock import (
     ANONYMOUS_DATE,
     MOST_DAYS,
     MOST_SECONDS,
     Start,
     without_placeholder,
 )
+from hypnobench.datasets.common.text import decode
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.text import decode
 
 SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
 SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

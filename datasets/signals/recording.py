@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hypnobench.datasets.clock import MOST_DAYS, MOST_SECONDS, Start, without_placeholder
+from hypnobench.datasets.common.clock import MOST_DAYS, MOST_SECONDS, Start, without_placeholder
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Signal, epoch_samples
 from hypnobench.datasets.signals.channels import choose, microvolts_per, reference, short

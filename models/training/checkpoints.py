@@ -10,7 +10,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
 from torch import Tensor
 
-from hypnobench.datasets.files import atomic
+from hypnobench.datasets.common.files import atomic
 from hypnobench.models.contract import History
 
 FORMAT = "1"

@@ -26,14 +26,14 @@ NEVER = -1e4  # the logit of a stage that training did not show
 
 
 class Spectral(Model):
-    """`causal` uses the past alone, for live scoring. `l2` is the penalty on the coefficients."""
+    """`causal` uses the past alone, for live scoring. `penalty` is the L2 on the coefficients."""
 
     needs_rate = RATE
     citation = "No paper: this suite's baseline, with scikit-learn's LogisticRegression."
 
-    def __init__(self, rate: float, causal: bool = False, l2: PositiveFloat = 10.0) -> None:
+    def __init__(self, rate: float, causal: bool = False, penalty: PositiveFloat = 10.0) -> None:
         super().__init__(rate)
-        self.causal, self.l2 = causal, l2
+        self.causal, self.penalty = causal, penalty
         self.lookahead = 0 if causal else None
         width = self.with_context(describe(np.zeros((1, 2 * WINDOW), np.float32))).shape[1]
         self.mean, self.spread = np.zeros(width), np.ones(width)
@@ -54,7 +54,7 @@ class Spectral(Model):
         self.weight, self.bias = np.zeros_like(self.weight), np.full(len(STAGES), NEVER)
         self.bias[seen] = 0
         if len(seen) > 1:
-            fitted = LogisticRegression(C=1 / self.l2, max_iter=2000)
+            fitted = LogisticRegression(C=1 / self.penalty, max_iter=2000)
             fitted.fit(self.standardise(features), stages)
             told = seen[-len(fitted.coef_) :]  # of two stages, only the second has coefficients
             self.weight[told], self.bias[told] = fitted.coef_, fitted.intercept_

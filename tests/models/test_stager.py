@@ -72,7 +72,7 @@ def test_weights_give_identical_output_in_a_new_process(tmp_path):
 
 def test_weights_record_what_made_them_and_name_nobody(tmp_path):
     dataset = Dataset.from_nights([replace(NIGHT, channel="C4")], name="mine", simulated=True)
-    stager = Stager.untrained(Setup.of("spectral", "quick", {"l2": "3"}), 100)
+    stager = Stager.untrained(Setup.of("spectral", "quick", {"penalty": "3"}), 100)
     stager.fit(dataset.nights, [], Training(), dataset=dataset)
     stager.save(tmp_path / "w")
     with safe_open(tmp_path / "w", "numpy") as file:
@@ -83,8 +83,8 @@ def test_weights_record_what_made_them_and_name_nobody(tmp_path):
         "quick",
         100,
     ]
-    assert card["changes"] == {"l2": 3}
-    assert card["settings"] == {"causal": False, "l2": 3, "denoise": False}
+    assert card["changes"] == {"penalty": 3}
+    assert card["settings"] == {"causal": False, "penalty": 3, "denoise": False}
     seen = card["trained_on"]
     assert (seen["dataset"], seen["simulated"], seen["channel"]) == ("mine", True, "C4")
     assert sum(seen["stages"].values()) == 40

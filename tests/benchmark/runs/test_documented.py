@@ -9,7 +9,7 @@ import pytest
 
 from hypnobench import benchmark, models
 from hypnobench.datasets.catalogue import DATASETS
-from hypnobench.models.catalogue import MODELS
+from hypnobench.models.registry.catalogue import MODELS
 
 DOCS = Path(__file__).parents[3] / "docs"
 

@@ -12,9 +12,9 @@ from hypnobench.benchmark.runs.progress import Tracker
 from hypnobench.benchmark.runs.store import read_runs
 from hypnobench.benchmark.runs.tasks import make_tasks
 from hypnobench.datasets.catalogue import DATASETS
-from hypnobench.datasets.registry import Entry
+from hypnobench.datasets.common.registry import Entry
 from hypnobench.models import Phase, Stager
-from hypnobench.models.catalogue import MODELS
+from hypnobench.models.registry.catalogue import MODELS
 
 from support.runs import Centroids, Fragile, Watched, toy_dataset
 from support.tiny_network import Tiny

@@ -6,7 +6,7 @@ from onnxruntime import InferenceSession
 from torch import nn
 
 from hypnobench import benchmark
-from hypnobench.benchmark.scoring import loading
+from hypnobench.benchmark import extras
 from hypnobench.datasets import InputError
 from hypnobench.models import EpochNetwork, Stager
 from hypnobench.models.setup import Setup
@@ -60,5 +60,5 @@ def test_the_command_explains_a_model_that_is_no_network_and_a_missing_extra(
 ):
     spectral().save(tmp_path / "w")
     assert "spectral is not a network" in bench("export", "--weights", tmp_path / "w").err
-    monkeypatch.setattr(loading, "find_spec", lambda module: None)
+    monkeypatch.setattr(extras, "find_spec", lambda module: None)
     assert '".[export]"' in bench("export", "--weights", tmp_path / "w").err

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from hypnobench.datasets.night import STAGES, Night, epoch_samples
-from hypnobench.models.catalogue import ModelLike, find
 from hypnobench.models.contract import Probabilities, Training
-from hypnobench.models.model_files import blame
+from hypnobench.models.registry.catalogue import ModelLike, find
+from hypnobench.models.registry.model_files import blame
 from hypnobench.models.setup import Setup
 from hypnobench.models.stager import Stager
 
@@ -186,8 +186,7 @@ def learns_a_tiny_set(trial: Trial) -> None:
     nights = [trial.night(0), trial.night(1)]
     for attempt in range(1 + PLAIN_ROUNDS * bool(trial.setup.phases)):
         if attempt < 2:
-            stager = trial.untrained(**PLAINLY) if attempt else trial.untrained(steps=12)
-            _switch_dropout_off(stager.model)
+            stager = trial.untrained(**PLAINLY if attempt else {"steps": 12}, dropout=False)
         trial.fit(stager, seed=attempt)
         right = np.mean([stager.predict(n.signal).argmax(axis=1) == n.stages for n in nights])
         if right >= LEARNT:
@@ -215,13 +214,6 @@ def _cause(rule: Callable[[Trial], object], trial: Trial) -> str:
     except Exception as error:
         return blame(error)
     return ""
-
-
-def _switch_dropout_off(model: object) -> None:
-    if (torch := sys.modules.get("torch")) and isinstance(model, torch.nn.Module):
-        for layer in model.modules():
-            if isinstance(layer, torch.nn.Dropout):
-                layer.p = 0
 
 
 def _expect_same(

@@ -5,7 +5,7 @@ import pytest
 from torch import nn
 
 from hypnobench.models import EpochNetwork, check
-from hypnobench.models.catalogue import BUILTIN
+from hypnobench.models.registry.catalogue import BUILTIN
 
 from support.runs import Centroids
 

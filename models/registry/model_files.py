@@ -14,7 +14,7 @@ import cloudpickle
 
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.contract import Model
-from hypnobench.models.fingerprint import fingerprint, is_installed
+from hypnobench.models.registry.fingerprint import fingerprint, is_installed
 
 FILE_MODULE = "hypnobench_file_"
 
@@ -58,7 +58,7 @@ def load_file(path: Path) -> ModuleType:
 
 def blame(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that it came through."""
-    ours = Path(__file__).parents[1]
+    ours = Path(__file__).parents[2]
     folders = [ours / package for package in ("datasets", "models", "benchmark")]
     places = [
         f" ({Path(frame.filename).name}, line {frame.lineno})"

@@ -11,8 +11,8 @@ from hypnobench.benchmark import run
 from hypnobench.benchmark.runs.store import read_runs
 from hypnobench.datasets import InputError
 from hypnobench.models import available, new, register
-from hypnobench.models.catalogue import BUILTIN, MODELS, find
-from hypnobench.models.fingerprint import _sources, fingerprint
+from hypnobench.models.registry.catalogue import BUILTIN, MODELS, find
+from hypnobench.models.registry.fingerprint import _sources, fingerprint
 
 from support.runs import Centroids, toy_dataset
 

@@ -12,11 +12,11 @@ from pkgutil import iter_modules
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+from hypnobench.datasets.common.registry import Registry
 from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.registry import Registry
 from hypnobench.models import zoo
 from hypnobench.models.contract import Model
-from hypnobench.models.model_files import FILE_MODULE, load_file
+from hypnobench.models.registry.model_files import FILE_MODULE, load_file
 
 if TYPE_CHECKING:
     import pandas as pd
