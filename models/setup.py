@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -35,6 +35,7 @@ class Setup:
         known = unchanged.model.all_recipes() or RECIPES
         if recipe not in known:
             raise unknown(f"recipe of {unchanged.name}", recipe, known)
+        unchanged._check_phases()
         parsed = {key: unchanged._parse(key, value) for key, value in (changes or {}).items()}
         setup = replace(unchanged, changes=dict(sorted(parsed.items())))
         # A change that changes nothing must not make another run of the same thing.
@@ -79,6 +80,18 @@ class Setup:
         del settings["denoise"]
         return self.model(rate, **settings)
 
+    def _check_phases(self) -> None:
+        """A misspelt value in a model's file would otherwise act as some other value."""
+        where = f"The recipe {self.recipe} of {self.name}"
+        if len({phase.name for phase in self.phases}) < len(self.phases):
+            raise InputError(f"{where} has two phases of one name. Give each its own `name`.")
+        try:
+            _RECIPE.validate_python([asdict(phase) for phase in self.phases])
+        except ValidationError as error:
+            first = error.errors()[0]
+            given = f"{first['loc'][1]}={first['input']!r}"
+            raise InputError(f"{where} has {given}: {first['msg']}.") from None
+
     def _parameters(self) -> dict[str, inspect.Parameter]:
         parameters = inspect.signature(self.model.__init__, eval_str=True).parameters
         return {n: p for n, p in list(parameters.items())[2:] if p.default is not p.empty}
@@ -111,6 +124,7 @@ class Setup:
         raise InputError(f"--set {key}={value}: {causes[0]}.")
 
 
+_RECIPE: TypeAdapter[Recipe] = TypeAdapter(Recipe)
 _PHASE_TYPES = {
     name: hint
     for name, hint in get_type_hints(Phase, include_extras=True).items()

@@ -33,9 +33,11 @@ def msfe(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
 
 
 def dice(logits: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    """Over the stages that the batch has: to count the others teaches never to answer them."""
     predicted = logits.softmax(1) * truth.sum(1, keepdim=True)
-    overlap = (2 * (predicted * truth).sum(0) + 1) / ((predicted + truth).sum(0) + 1)
-    return 1 - (weights * overlap).sum() / weights.sum()
+    overlap = 2 * (predicted * truth).sum(0) / (predicted + truth).sum(0).clamp(min=1)
+    weights = weights * truth.any(0)
+    return (weights * (1 - overlap)).sum() / weights.sum().clamp(min=1e-9)
 
 
 def _false_errors(logits: Tensor, truth: Tensor) -> Tensor:

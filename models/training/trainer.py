@@ -101,5 +101,6 @@ class Trainer:
         self.optimiser.restore(state)
 
     def _train(self, dropout: bool) -> None:
-        for module in self.network.modules():
-            module.training = dropout or not isinstance(module, _DropoutNd)
+        for module in self.network.train().modules():
+            if not dropout and isinstance(module, _DropoutNd):
+                module.eval()

@@ -33,11 +33,13 @@ class UTime(Network):
         "A night's quartiles are taken from every 23rd sample; live, from the night so far.",
         "A night is staged in consecutive windows of the training length.",
         "Skips are cropped at their end, where pooling drops samples, so that they stay aligned.",
+        "The Dice loss leaves out a stage that a batch lacks.",
         "A pass draws as many epochs as oversampling gives, and 2,000 passes are the most.",
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (TRAIN.quick(35, batch=2, lr=3e-3),),
+        # Behind the tanh, the last layer has to grow large before any answer can be sure.
+        "quick": (TRAIN.quick(25, batch=4, lr=2e-3, slow_lr=5e-2, slow=("classify.*",)),),
     }
 
     def __init__(self, rate: float, *, window: int = 35) -> None:

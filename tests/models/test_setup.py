@@ -1,6 +1,7 @@
 import pytest
 
 from hypnobench.datasets import InputError
+from hypnobench.models import Model, Phase
 from hypnobench.models.setup import Setup
 
 
@@ -37,3 +38,18 @@ def test_a_change_that_changes_nothing_is_the_same_setup():
 def test_a_bad_change_is_refused_with_its_cause(changes, message):
     with pytest.raises(InputError, match=message):
         Setup.of("tsinalis", "paper", changes)
+
+
+@pytest.mark.parametrize(
+    ("phases", "message"),
+    [
+        ((Phase(passes=1, balancing="oversampling"),), "balancing='oversampling'.*'oversample'"),
+        ((Phase(passes=1), Phase(passes=2)), "two phases of one name"),
+    ],
+)
+def test_a_mistake_in_a_models_own_recipe_is_refused(phases, message):
+    class Mine(Model):
+        recipes = {"paper": phases}
+
+    with pytest.raises(InputError, match=message):
+        Setup.of(Mine)

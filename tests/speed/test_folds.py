@@ -71,9 +71,11 @@ def test_deepsleepnet_on_sleep_edf_13(fold, corpus, kernels):
 
 
 @pytest.mark.parametrize("model", ["deepsleepnet", "sleepeegnet"])
-def test_on_sleep_edf_18(fold, corpus, model):
-    fold(model, *corpus("sleep-edf-18"))
+def test_memory_on_sleep_edf_18(fold, corpus, model):
+    """All that grows with the data, SMOTE too, is made before the first step."""
+    fold(model, *corpus("sleep-edf-18"), "--threads", "1", "--set", "steps=200")
 
 
-def test_deepsleepnet_on_ten_times_sleep_edf_13(fold, corpus):
-    fold("deepsleepnet", *corpus("ten-times"), "--folds", "20")
+@pytest.mark.parametrize("name", ["sleep-edf-13", "ten-times"])
+def test_growth_of_deepsleepnet(fold, corpus, name):
+    fold("deepsleepnet", *corpus(name), "--threads", "1", "--folds", "20")

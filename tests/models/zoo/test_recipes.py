@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -6,7 +5,8 @@ import pytest
 import torch
 from torch._subclasses import FakeTensorMode
 
-from hypnobench.datasets import simulate_night
+from hypnobench.benchmark import train
+from hypnobench.datasets import Dataset, simulate_night
 from hypnobench.models import Stager, Training
 from hypnobench.models.setup import RECIPES, Setup
 
@@ -76,7 +76,15 @@ def test_on_cuda_a_network_trains_resumes_and_agrees_with_the_cpu(name, tmp_path
     training = Training(device="cuda", checkpoint=tmp_path / "checkpoint")
     for _ in range(2):
         stager = Stager.untrained(small(name, "paper", passes=2), 100)
-        stager.fit([NIGHT], [NIGHT], replace(training))
+        stager.fit([NIGHT], [NIGHT], training)
     on_cuda = stager.predict(NIGHT.signal)
     stager.model.cpu()
     np.testing.assert_allclose(on_cuda, stager.predict(NIGHT.signal), atol=1e-2)
+
+
+@pytest.mark.parametrize("name", ["attnsleep", "tinysleepnet", "utime"])
+def test_a_network_trains_on_recordings_at_256_hz(name):
+    dataset = Dataset.from_nights([simulate_night(epochs=40, seed=1, rate=256)])
+    stager = train(name, dataset, changes=BRIEF)
+    assert stager.rate == (256 if name == "tinysleepnet" else 100)
+    assert stager.predict(dataset.at_rate(stager.rate).nights[0].signal).shape == (40, 5)
