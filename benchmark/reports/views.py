@@ -52,7 +52,7 @@ def filters(view: View, stages: Stages) -> Figure:
     used, counts = np.unique(favourite, return_counts=True)
     ends = np.cumsum(counts) - 0.5
     axes.vlines(ends[:-1], -0.5, len(STAGES) - 0.5, color="white")
-    axes.set_xticks(ends - counts / 2, [STAGES[stage] for stage in used])
+    axes.set_xticks(ends - counts / 2, [STAGES[stage] for stage in used], rotation=90)
     absent = np.isnan(activations[:, 0])
     names = [name + " (none)" * bool(gone) for name, gone in zip(STAGES, absent, strict=True)]
     axes.set_yticks(range(len(STAGES)), names)

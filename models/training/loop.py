@@ -48,7 +48,7 @@ def fit(
 
         while not finished(phase, rows):
             number, started = len(rows) + 1, perf_counter()
-            scores = [row[watched(phase)] for row in rows if watched(phase) in row]
+            scores = scores_of(phase, rows)
             rng = reseed(training.seed, index, number)
             steps = trainer.sampler.plan(rng)
             total = torch.zeros((), device=network.device)
@@ -100,13 +100,16 @@ def reseed(seed: int, phase: int, number: int) -> np.random.Generator:
     return rng
 
 
-def watched(phase: Phase) -> str:
-    return "acc" if phase.keep == "last" else phase.keep
+def scores_of(phase: Phase, rows: History) -> list[float]:
+    """The validation score that the phase goes by, for each pass."""
+    watched = "acc" if phase.keep == "last" else phase.keep
+    return [row[watched] for row in rows if watched in row]
 
 
 def best_pass(phase: Phase, rows: History) -> int:
     """The first with the top validation score, or the last where there is no validation."""
-    return int(np.argmax([row.get(watched(phase), row["pass"]) for row in rows])) + 1
+    scores = scores_of(phase, rows)
+    return scores.index(max(scores)) + 1 if scores else len(rows)
 
 
 def mark_kept(phase: Phase, rows: History) -> None:
