@@ -1,6 +1,5 @@
 """Neural networks as models: subclass one of these, and the shared loop trains it."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -13,10 +12,12 @@ from hypnobench.models.contract import Arrays, History, Probabilities, Training
 from hypnobench.models.layers import Linear
 from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts, using
 from hypnobench.models.recipe import COMMON, QUICK, Kernels, Recipe
+from hypnobench.models.streaming import Stream, joined, row_of
 from hypnobench.models.training import loop, norms
 from hypnobench.models.training.trainable import Trainable
 
 PROJECTED = 128  # the width of the points that a contrastive phase compares
+STAGING = ("predict", "stage_night", "windows", "stage_windows")  # a subclass may have its own
 
 
 class Network(Trainable):
@@ -89,6 +90,27 @@ class Network(Trainable):
         with self._evaluating(signal, kernels) as night:
             return self._for_night(signal).stage_night(night).cpu().numpy()
 
+    def stream(self) -> Callable[[Signal], Probabilities]:
+        own_way = any(getattr(type(self), step) is not getattr(Network, step) for step in STAGING)
+        if own_way or self._adapts:
+            return super().stream()
+        return Stream(self._advance, None if self.lookback is None else self.lookback + 1)
+
+    def _advance(
+        self, streams: Sequence[Stream], signal: Signal, kernels: Kernels
+    ) -> Probabilities:
+        with self._evaluating(signal, kernels) as epochs:
+            return self._live_logits(streams, epochs).float().softmax(-1).cpu().numpy()
+
+    def _live_logits(self, streams: Sequence[Stream], epochs: Tensor) -> Tensor:
+        """(streams, 5) for the next epoch of each, which is added to what it remembers."""
+        windows, newest = [], []
+        for number, (stream, epoch) in enumerate(zip(streams, epochs, strict=True)):
+            stream.recent.append(epoch.clone())
+            windows.append(self.windows(torch.stack([*stream.recent]))[-1])
+            newest.append(number * self.window + (len(stream.recent) - 1) % self.window)
+        return self.stage_windows(torch.stack(windows))[newest]
+
     def explain(self, signal: Signal) -> Arrays:
         with self._evaluating(signal) as night:
             views = self._for_night(signal).views(self.windows(night))
@@ -149,15 +171,19 @@ class StatefulNetwork(Network):
         return torch.cat(logits)
 
     def stream(self) -> Callable[[Signal], Probabilities]:
-        state = None
+        return Stream(self._advance)
 
-        def stage(signal: Signal) -> Probabilities:
-            nonlocal state
-            with self._evaluating(signal[None]) as epoch:
-                logits, state = self(self.windows(epoch)[:, :1], state)
-            return logits[0, 0].softmax(-1).cpu().numpy()
-
-        return stage
+    def _live_logits(self, streams: Sequence[Stream], epochs: Tensor) -> Tensor:
+        rows = torch.cat([self.windows(epoch[None])[:, :1] for epoch in epochs])
+        logits = epochs.new_empty(len(streams), len(STAGES))
+        new = [n for n, stream in enumerate(streams) if stream.state is None]
+        begun = [n for n, stream in enumerate(streams) if stream.state is not None]
+        for group in filter(None, (new, begun)):
+            answers, after = self(rows[group], joined([streams[n].state for n in group]))
+            logits[group] = answers[:, 0].float()
+            for place, n in enumerate(group):
+                streams[n].state = row_of(after, place) if len(group) > 1 else after
+        return logits
 
 
 class SequenceNetwork(Network):
@@ -194,16 +220,17 @@ class SequenceNetwork(Network):
         return ((votes[starts.clamp(min=0), places] * counts).sum(1) / counts.sum(1)).softmax(-1)
 
     def stream(self) -> Callable[[Signal], Probabilities]:
-        recent: deque[Tensor] = deque(maxlen=self.window)
+        return Stream(self._advance, self.window)
 
-        def stage(signal: Signal) -> Probabilities:
-            with self._evaluating(signal[None]) as epoch:
-                recent.append(self.encode(self._cut(epoch, 1, 0)[0]))
-                filled = [*recent, *[recent[-1]] * (self.window - len(recent))]
-                logits = self.relate(torch.stack(filled, dim=1))
-            return logits[0, len(recent) - 1].softmax(-1).cpu().numpy()
-
-        return stage
+    def _live_logits(self, streams: Sequence[Stream], epochs: Tensor) -> Tensor:
+        given = torch.cat([self._given(epoch[None]) for epoch in epochs])
+        windows = []
+        for stream, features in zip(streams, self.encode(given), strict=True):
+            stream.recent.append(features.clone())
+            unfilled = self.window - len(stream.recent)
+            windows.append(torch.stack([*stream.recent, *[features] * unfilled]))
+        newest = [len(stream.recent) - 1 for stream in streams]
+        return self.relate(torch.stack(windows))[list(range(len(streams))), newest]
 
 
 def _projection(features: int) -> nn.Module:

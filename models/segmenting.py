@@ -1,10 +1,9 @@
 """What U-Nets share: they are scaled by a night's quartiles, and stage a night in one piece."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +12,7 @@ from hypnobench.models.contract import Probabilities
 from hypnobench.models.layers import Conv
 from hypnobench.models.layers.kernels import in_parts
 from hypnobench.models.network import Network
+from hypnobench.models.streaming import Stream
 
 THINNING = 23  # the quartiles of every 23rd sample are as good, and sort 23 times as fast
 LIVE_WINDOW = 16  # longer than an output can see, and the pools divide it without a rest
@@ -54,14 +54,17 @@ class SegmentingNetwork(Network):
         return logits[:, self.margin : -self.margin].flatten(0, 1)
 
     def stream(self) -> Callable[[Signal], Probabilities]:
-        recent: deque[Signal] = deque(maxlen=LIVE_WINDOW)
-        thinned: deque[Signal] = deque(maxlen=2880)  # a day
+        stream = Stream(self._advance, LIVE_WINDOW)
+        stream.state = deque(maxlen=2880)  # a day's epochs, thinned, for the quartiles
+        return stream
 
-        def stage(epoch: Signal) -> Probabilities:
-            recent.extend([epoch] * (1 if recent else LIVE_WINDOW))
-            thinned.append(epoch[::THINNING].copy())
-            with self._evaluating(np.stack(recent)) as window:
-                centre, gain = self.scaling_by(window, window.new_tensor(np.stack(thinned)))
-                return self(((window - centre) * gain)[None])[0, -1].softmax(0).cpu().numpy()
-
-        return stage
+    def _live_logits(self, streams: Sequence[Stream], epochs: Tensor) -> Tensor:
+        windows = []
+        for stream, epoch in zip(streams, epochs, strict=True):
+            stream.recent.extend([epoch.clone()] * (1 if stream.recent else LIVE_WINDOW))
+            stream.state.append(epoch[::THINNING].clone())
+            window = torch.stack([*stream.recent])
+            centre, gain = self.scaling_by(window, torch.stack([*stream.state]))
+            windows.append((window - centre) * gain)
+        parts = in_parts(torch.stack(windows), self.stretch // LIVE_WINDOW)
+        return torch.cat([self(part)[:, -1] for part in parts])

@@ -248,6 +248,26 @@ class Stager:
         return probabilities
 
 
+def stage_together(
+    stager: Stager,
+    streams: Sequence[Callable[[Signal], Probabilities]],
+    epochs: Sequence[Signal],
+    kernels: Kernels,
+) -> list[Probabilities | Exception]:
+    """The next epoch of each of the model's streams: its row, or what went wrong with it."""
+    prepared = [stager._prepare(epoch[None])[0] for epoch in epochs]
+    advance = getattr(streams[0], "advance", None)  # as a network's `Stream` has
+    together = advance(streams, np.stack(prepared), kernels) if advance else None
+    rows: list[Probabilities | Exception] = []
+    for number, (stream, epoch) in enumerate(zip(streams, prepared, strict=True)):
+        try:
+            row = stream(epoch) if together is None else together[number]
+            rows.append(stager._checked(row, (len(STAGES),)))
+        except Exception as error:  # a model may be anyone's code
+            rows.append(error)
+    return rows
+
+
 def amplitude(signal: Signal) -> float:
     """The median over epochs of their standard deviation."""
     return float(np.median(signal.std(axis=1)))

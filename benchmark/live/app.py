@@ -10,7 +10,7 @@ from fastapi import FastAPI, HTTPException
 from fastapi.responses import HTMLResponse, Response
 
 from hypnobench.benchmark.live.access import Doorkeeper
-from hypnobench.benchmark.live.ward import Bed, Ward
+from hypnobench.benchmark.live.connections import Connections, Feed
 from hypnobench.benchmark.scoring.epochs import stages_csv
 
 PAGE_HEADERS = {
@@ -20,22 +20,22 @@ PAGE_HEADERS = {
 }
 
 
-def build_app(ward: Ward, token: str | None) -> FastAPI:
+def build_app(connections: Connections, token: str | None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
-        ward.close()
+        connections.close()
 
     app = FastAPI(lifespan=lifespan, openapi_url=None)  # its documentation page loads from a CDN
     app.add_middleware(Doorkeeper, token=token)
-    app.websocket("/stream")(ward.attend)
+    app.websocket("/stream")(connections.serve_device)
     page = _page()
     one_offline_at_a_time = asyncio.Lock()
 
-    def bed_of(name: str) -> Bed:
-        if name not in ward.beds:
+    def feed_of(name: str) -> Feed:
+        if name not in connections.feeds:
             raise HTTPException(404, f"There is no night {name!r}.")
-        return ward.beds[name]
+        return connections.feeds[name]
 
     @app.get("/")
     async def home() -> Response:
@@ -43,28 +43,28 @@ def build_app(ward: Ward, token: str | None) -> FastAPI:
 
     @app.get("/nights")
     async def nights() -> dict[str, Any]:
-        trained_on = ward.stager.trained_on
+        trained_on = connections.stager.trained_on
         return {
-            "model": ward.stager.setup.name,
+            "model": connections.stager.setup.name,
             "channel": trained_on and trained_on.channel,
-            "max_speed": ward.max_speed,
-            "nights": list(ward.beds),
+            "max_speed": connections.max_speed,
+            "nights": list(connections.feeds),
         }
 
     @app.get("/nights/{name}")
     async def night(name: str) -> dict[str, Any]:
-        bed = bed_of(name)
-        return bed.night.view() | {"connected": bed.device is not None}
+        feed = feed_of(name)
+        return feed.night.view() | {"connected": feed.device is not None}
 
     @app.get("/nights/{name}/stages.csv")
     async def stages(name: str, offline: bool = False) -> Response:
-        night = bed_of(name).night
+        night = feed_of(name).night
         if offline:
             async with one_offline_at_a_time:
                 probabilities = await asyncio.to_thread(night.offline)
         else:
             probabilities = night.live()
-        filename = f"{name}{'.offline' * offline}.stages.csv"
+        filename = f"{name}.offline.stages.csv" if offline else f"{name}.stages.csv"
         saved_as = {"Content-Disposition": f'attachment; filename="{filename}"'}
         return Response(stages_csv(probabilities), media_type="text/csv", headers=saved_as)
 

@@ -13,7 +13,7 @@ import numpy as np
 from hypnobench.benchmark.live.feedback import Feedback, Rule
 from hypnobench.benchmark.live.protocol import MOST_HOURS, Hello, RefusalError, checksum
 from hypnobench.benchmark.scoring.doubts import about_amplitude, about_weights
-from hypnobench.benchmark.scoring.epochs import LABELS, likeliest, prepare_epoch, stage_offline
+from hypnobench.benchmark.scoring.epochs import LABELS, likeliest, stage_offline
 from hypnobench.datasets.night import EPOCH_SECONDS, STAGES, Signal, epoch_samples, flat_epochs
 from hypnobench.models.contract import Probabilities
 from hypnobench.models.stager import Stager
@@ -31,7 +31,7 @@ class LiveNight:
         self.recent: Signal = np.zeros(0, np.float32)  # the last epoch's worth of samples
         self.rows: list[Probabilities] = []
         self.amplitudes: list[float] = []
-        self.stream = stager.stream()
+        self.stream = stager.model.stream()
         # For staging with hindsight. On disk, so that memory does not grow with the night.
         self.spool = TemporaryFile()  # noqa: SIM115
 
@@ -55,7 +55,7 @@ class LiveNight:
             raise RefusalError(f"A night lasts {MOST_HOURS} hours at most. Begin another.")
 
     def cut(self, samples: Signal) -> Iterator[Signal]:
-        """Take in samples, and give each epoch that they complete. `stage` each before the next."""
+        """Take in samples, and give each epoch that they complete. `add` each before the next."""
         self.check_room(self.received + len(samples))
         length = epoch_samples(self.rate)
         while len(samples):
@@ -68,9 +68,8 @@ class LiveNight:
             if self.received == end:
                 yield self.recent
 
-    def stage(self, epoch: Signal) -> dict[str, Any]:
-        prepared = prepare_epoch(epoch, self.stager.rate)
-        row = self.stream(prepared)
+    def add(self, prepared: Signal, row: Probabilities) -> dict[str, Any]:
+        """Keep an epoch that has been staged, and give the answer to its device."""
         if flat_epochs(prepared[None])[0]:
             row = np.full_like(row, np.nan)
         else:

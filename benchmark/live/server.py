@@ -10,14 +10,15 @@ import numpy as np
 
 from hypnobench.benchmark.live.feedback import Rule
 from hypnobench.benchmark.live.protocol import MOST_MESSAGE_BYTES, parse_alarm
+from hypnobench.benchmark.running.machine import on_free_cores
 from hypnobench.benchmark.scoring.doubts import about_weights
-from hypnobench.benchmark.scoring.epochs import prepare_epoch
+from hypnobench.benchmark.scoring.epochs import kernels_for, prepare_epoch
 from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import epoch_samples
 from hypnobench.models.pretrained.catalogue import Weights, load_weights
 from hypnobench.models.registry.catalogue import ModelLike
-from hypnobench.models.stager import Stager
+from hypnobench.models.stager import Stager, stage_together
 
 if TYPE_CHECKING:
     import uvicorn
@@ -64,7 +65,8 @@ def serve(
         address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         page = f"http://{address}/" + ("?token=YOUR-TOKEN" if token else "")
         log.info(f"The page is at {page} and devices stream to ws://{address}/stream")
-        server.run([listener])
+        with on_free_cores():
+            server.run([listener])
 
 
 def build_server(
@@ -73,12 +75,13 @@ def build_server(
     import uvicorn
 
     from hypnobench.benchmark.live.app import build_app
-    from hypnobench.benchmark.live.ward import Ward
+    from hypnobench.benchmark.live.connections import Connections
 
-    ward = Ward(stager, rule, max_streams, max_speed)
-    ward.worker.submit(_warm_up, stager).result()
+    stager.refuse_adapting("live staging")
+    connections = Connections(stager, rule, max_streams, max_speed)
+    connections.batcher.thread.submit(_warm_up, stager).result()
     config = uvicorn.Config(
-        build_app(ward, token),
+        build_app(connections, token),
         ws="websockets-sansio",
         ws_max_size=MOST_MESSAGE_BYTES,
         ws_per_message_deflate=False,
@@ -92,7 +95,10 @@ def build_server(
 def _warm_up(stager: Stager) -> None:
     """Pay for late imports, and find a broken model, before a device is waiting."""
     noise = np.random.default_rng(0).normal(0, 20, epoch_samples(2 * stager.rate))
-    stager.stream()(prepare_epoch(noise.astype(np.float32), stager.rate))
+    epoch = prepare_epoch(noise.astype(np.float32), stager.rate)
+    [row] = stage_together(stager, [stager.model.stream()], [epoch], kernels_for(stager))
+    if isinstance(row, Exception):
+        raise row
 
 
 def _listening(host: str, port: int) -> socket.socket:

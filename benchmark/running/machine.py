@@ -1,17 +1,19 @@
 """The processor, its threads and its GPUs. Nothing here imports torch for a model without it."""
 
 import json
+import logging
 import os
 import platform
 import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import distribution, version
 from pathlib import Path
 
+import psutil
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
@@ -20,13 +22,29 @@ from hypnobench.models.contract import Model
 
 PACKAGES = ("hypnobench", "numpy", "scipy", "scikit-learn", "imbalanced-learn", "torch")
 
+log = logging.getLogger(__name__)
+
 
 def default_threads(jobs: int) -> int:
-    """OMP_NUM_THREADS if it is set, or else an equal share of the cores that we may use."""
+    """OMP_NUM_THREADS if it is set, or else an equal share of the free cores that we may use."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     if asked.isdecimal() and int(asked):
         return int(asked)
-    return max(min(cpu_count(), cpu_count(only_physical_cores=True)) // jobs, 1)
+    allowed = min(cpu_count(), cpu_count(only_physical_cores=True))  # by affinity and container
+    usable = min(allowed, _free_cores()) if allowed > jobs else allowed
+    if (threads := max(usable // jobs, 1)) < allowed // jobs:
+        log.info(f"Other programs keep some cores busy, so we take {usable or 1} of {allowed}.")
+    return threads
+
+
+def _free_cores() -> int:
+    """Threads wait for each other, so one that has to share its core holds up them all."""
+    loads = psutil.cpu_percent(interval=0.1, percpu=True)
+    if hasattr(os, "sched_getaffinity"):
+        loads = [
+            load for core, load in enumerate(loads) if core in os.sched_getaffinity(0)
+        ] or loads
+    return round(len(loads) - sum(loads) / 100)
 
 
 @contextmanager
@@ -37,6 +55,12 @@ def limited_threads(threads: int) -> Iterator[None]:
             torch.set_num_threads(threads)
         stack.enter_context(threadpool_limits(threads))
         yield
+
+
+def on_free_cores() -> AbstractContextManager[None]:
+    """PyTorch's own default overlooks other programs, and a container's share of the cores."""
+    torch, allowed = sys.modules.get("torch"), default_threads(jobs=1)
+    return limited_threads(min(allowed, torch.get_num_threads()) if torch else allowed)
 
 
 def gpus(device: str) -> list[str]:

@@ -15,6 +15,7 @@ from hypnobench.datasets.night import (
 )
 from hypnobench.datasets.signals.resampling import resample
 from hypnobench.models.contract import Probabilities
+from hypnobench.models.recipe import Kernels
 from hypnobench.models.stager import Stager
 
 LABELS = (*STAGES, "?")
@@ -47,9 +48,17 @@ def prepare_night(signal: Signal, stager: Stager) -> Signal:
     return prepared
 
 
+def kernels_for(stager: Stager) -> Kernels:
+    """The fastest, unless the model is causal and so must give the same stages live as offline.
+
+    How bfloat16 rounds depends on the batch, and that can turn a close call.
+    """
+    return "float32" if stager.model.lookahead == 0 else "auto"
+
+
 def stage_offline(stager: Stager, prepared: Signal) -> Probabilities:
     """The probabilities of a whole night of prepared epochs; NaN for those without signal."""
-    return hide_flat(stager.predict(prepared), prepared)
+    return hide_flat(stager.predict(prepared, kernels_for(stager)), prepared)
 
 
 def hide_flat(probabilities: Probabilities, prepared: Signal) -> Probabilities:

@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from hypnobench.benchmark.running.machine import on_free_cores
 from hypnobench.benchmark.scoring.doubts import about_amplitude, about_channel, about_weights
-from hypnobench.benchmark.scoring.epochs import hide_flat, likeliest, prepare_night
+from hypnobench.benchmark.scoring.epochs import hide_flat, kernels_for, likeliest, prepare_night
 from hypnobench.benchmark.scoring.outputs import Outputs
 from hypnobench.benchmark.scoring.reading import Reading
 from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
@@ -65,18 +66,21 @@ def score(
     inputs = [*jobs, *(path for path in (hypnogram, weights) if isinstance(path, str | Path))]
     taken = {_identity(Path(path)): f"the input {path}" for path in inputs}
     rows = []
-    for path, outputs in jobs.items():
-        try:
-            for output in outputs:
-                if owner := taken.get(_identity(output)):
-                    raise InputError(f"{output} would overwrite {owner}. Give another --out.")
-            row = _score_one(stager, reading, path, outputs)
-            taken |= {_identity(output): f"the result for {path}" for output in outputs}
-        except Exception as error:  # whatever one file does, the rest are staged
-            cause = str(error) if isinstance(error, InputError | OSError) else blame(error)
-            row = {"error": cause if path.name in cause.partition(": ")[0] else f"{path}: {cause}"}
-            log.error(row["error"])
-        rows.append({"recording": str(path)} | row)
+    with on_free_cores():
+        for path, outputs in jobs.items():
+            try:
+                for output in outputs:
+                    if owner := taken.get(_identity(output)):
+                        raise InputError(f"{output} would overwrite {owner}. Give another --out.")
+                row = _score_one(stager, reading, path, outputs)
+                taken |= {_identity(output): f"the result for {path}" for output in outputs}
+            except Exception as error:  # whatever one file does, the rest are staged
+                cause = str(error) if isinstance(error, InputError | OSError) else blame(error)
+                row = {
+                    "error": cause if path.name in cause.partition(": ")[0] else f"{path}: {cause}"
+                }
+                log.error(row["error"])
+            rows.append({"recording": str(path)} | row)
     compared = ["compared", "compared_flat"] if hypnogram else []
     columns = ["recording", "epochs", "unscored", *MEASURES, *(OVERALL if hypnogram else ())]
     frame = pd.DataFrame(rows, columns=[*columns, "stages_file", "warnings", "error", *compared])
@@ -112,7 +116,7 @@ def _score_one(stager: Stager, reading: Reading, path: Path, outputs: Outputs) -
     warnings += about_amplitude(stager, amplitude(prepared[~flat]))
     for warning in warnings:
         log.warning(f"{path}: {warning}")
-    guesses = stager.predict(prepared)
+    guesses = stager.predict(prepared, kernels_for(stager))
     probabilities = hide_flat(guesses, prepared)
     stages = likeliest(probabilities)
 

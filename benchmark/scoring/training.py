@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 from typing import Any
 
 from hypnobench.benchmark.running.folds import hold_out
+from hypnobench.benchmark.running.machine import on_free_cores
 from hypnobench.benchmark.running.progress import progress_bar
 from hypnobench.benchmark.running.transfer import starting_point
 from hypnobench.datasets.catalogue import load
@@ -62,7 +63,7 @@ def train(
         work += earlier.digest
     key = hashlib.sha256(work.encode()).hexdigest()[:12]
     checkpoint = path and path.with_name(f"{path.name}.{key}.checkpoint")
-    with progress_bar(setup.name) as report:
+    with on_free_cores(), progress_bar(setup.name) as report:
         training = Training(seed=seed, device=device, checkpoint=checkpoint, progress=report)
         stager.fit(taught, validation, training, dataset=dataset)
     if path and checkpoint:

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from hypnobench.models.layers import fourier
-from hypnobench.models.layers.dense import fused, linear
+from hypnobench.models.layers.dense import fused, in_onednn, linear
 from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
 from hypnobench.models.layers.layout import Padding, as_image, from_image, margins
 
@@ -40,7 +40,8 @@ class Conv(nn.Conv1d):
             x = x if left == right else F.pad(x, (left - both, right - both))
             return F.conv1d(x, weight, bias, stride, both, dilation)
         x = x.to(product_dtype(x))
-        if self.in_channels == 1:
+        few_filters = self.out_channels < 16 and x.dtype == torch.float32 and in_onednn(x)
+        if self.in_channels == 1 and not few_filters:
             # One channel gives a convolution kernel nothing to vectorise; a matrix product has.
             patches = F.pad(x[:, 0], (left, right)).unfold(1, span, stride)[..., ::dilation]
             if bias is not None or then or x.dtype == torch.float32 or span > patches.shape[1]:
@@ -51,7 +52,7 @@ class Conv(nn.Conv1d):
             y = fourier.convolve(x, weight, left, right)
             return y if bias is None else y + bias.to(y.dtype)[:, None]
         image, weight = as_image(x, left - both, right - both), weight.unsqueeze(2)
-        if then is None:
+        if then is None and self.in_channels > 1:
             return from_image(F.conv2d(image, weight, bias, (1, stride), (0, both), (1, dilation)))
         arguments = weight.to(x.dtype), bias, (0, both), (1, stride), (1, dilation), 1
         return from_image(torch.ops.mkldnn._convolution_pointwise(image, *arguments, *fused(then)))

@@ -1,9 +1,11 @@
 """Input scalings, each as the centre and gain that `Network.scaling` gives."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from hypnobench.datasets.night import FLAT_MICROVOLTS
+from hypnobench.models.layers.kernels import tuned_for_cpu
 
 MOST_RANGES = 20
 
@@ -24,6 +26,9 @@ def by_quartiles(night: Tensor, sample: Tensor) -> tuple[Tensor, Tensor]:
 
 def median_and_range(sample: Tensor) -> tuple[Tensor, Tensor]:
     """The range is the one between the quartiles."""
-    ordered = sample.flatten().sort().values
+    if tuned_for_cpu(sample) and not sample.requires_grad:
+        ordered = torch.from_numpy(np.sort(sample.numpy(), axis=None))  # ten times as fast
+    else:
+        ordered = sample.flatten().sort().values
     lower, median, upper = ordered[torch.arange(1, 4) * ordered.shape[0] // 4].unbind()
     return median, (upper - lower).clamp(min=FLAT_MICROVOLTS)

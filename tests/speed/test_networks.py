@@ -1,12 +1,7 @@
-"""Training and inference of every network, plain and tuned, taking turns in one process.
-
-Taking turns puts any drift of the machine on every side of a ratio alike.
-"""
+"""Training and inference of every network, plain and tuned, taking turns in one process."""
 
 from functools import cache
 from itertools import islice
-from statistics import median
-from time import perf_counter
 
 import pytest
 import torch
@@ -17,6 +12,7 @@ from hypnobench.models.layers.kernels import has_bfloat16, repeated_product
 from hypnobench.models.registry.setups import Setup
 
 from support.networks import NETWORKS, night_for, start_training
+from support.timing import seconds, show, take_turns
 
 KERNELS = ("plain", "float32", "auto")
 # These papers' batches need tens of gigabytes.
@@ -36,29 +32,6 @@ def peak():
     matrix = torch.randn(2048, 2048).to(dtype)
     product = repeated_product(matrix, len(matrix), times=10)
     return 2 * 2048**3 / min(seconds(lambda: product(matrix)) for _ in range(10))
-
-
-def seconds(work):
-    started = perf_counter()
-    work()
-    return perf_counter() - started
-
-
-def take_turns(benchmark, works, rounds):
-    times = {kernels: [] for kernels in works}
-
-    def turn():
-        for kernels, work in works.items():
-            times[kernels].append(seconds(work))
-
-    benchmark.pedantic(turn, rounds=rounds, warmup_rounds=1)
-    return {kernels: median(each[1:]) for kernels, each in times.items()}
-
-
-def show(benchmark, capsys, **figures):
-    benchmark.extra_info.update(figures)
-    with capsys.disabled():
-        print(f"\n{benchmark.name}:", *(f"{key}={value:.4g}" for key, value in figures.items()))
 
 
 @pytest.mark.parametrize(("name", "phase_name"), PHASES)

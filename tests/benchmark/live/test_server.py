@@ -1,3 +1,4 @@
+import asyncio
 import json
 import socket
 import tracemalloc
@@ -10,7 +11,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from hypnobench.benchmark.live import ward
+from hypnobench.benchmark.live import connections
+from hypnobench.benchmark.live.batching import Batcher
 from hypnobench.benchmark.live.feedback import Rule
 from hypnobench.benchmark.live.night import LiveNight
 from hypnobench.benchmark.live.protocol import Hello, RefusalError
@@ -71,7 +73,7 @@ def test_every_model_stages_live_and_a_causal_one_as_it_does_offline(model):
     stager = Stager.untrained(Setup.of(model), 100)
     night = LiveNight(stager, Hello(night="n", rate=256), Rule())
     for epoch in night.cut(night_of(epochs=40, rate=256).signal[:3].ravel()):
-        assert night.stage(epoch)["stage"] in STAGES
+        assert asyncio.run(Batcher(stager).stage(night, epoch))["stage"] in STAGES
     if stager.model.lookahead == 0:
         np.testing.assert_allclose(night.live(), night.offline(), atol=1e-5)
     night.close()
@@ -195,7 +197,7 @@ def test_too_fast_and_too_many_are_refused():
 
 
 def test_the_nights_that_are_kept_are_limited_and_recent_ones_are_safe(monkeypatch):
-    monkeypatch.setattr(ward, "SPARE_NIGHTS", 0)
+    monkeypatch.setattr(connections, "SPARE_NIGHTS", 0)
     with running(spectral(), max_streams=2) as address:
         for name in ("first", "empty", "second"):
             with linked(address, name) as link:
@@ -203,7 +205,7 @@ def test_the_nights_that_are_kept_are_limited_and_recent_ones_are_safe(monkeypat
                     link.stage(SIGNAL[0])
         with linked(address, "third") as link:
             assert "Too many nights" in link.greeting["message"]
-        monkeypatch.setattr(ward, "KEPT_SECONDS", 0)
+        monkeypatch.setattr(connections, "KEPT_SECONDS", 0)
         with linked(address, "third"):
             assert get(address, "/nights").json()["nights"] == ["second", "third"]
 

@@ -56,7 +56,10 @@ def test_tuned_layer_matches_plain(name, kernels, tolerance):
     make, shape = LAYERS[name]
     layer, x = make(), torch.randn(shape, requires_grad=True)
     plain, tuned = (output_and_gradients(layer, x, each) for each in ("plain", kernels))
-    for expected, got in zip(plain, tuned, strict=True):
+    with torch.no_grad(), using(kernels, CPU):
+        staged = layer(x.detach())
+    staged = staged[0] if isinstance(staged, tuple) else staged
+    for expected, got in zip([*plain, plain[0]], [*tuned, staged], strict=True):
         assert got.shape == expected.shape
         assert (got - expected).norm() <= tolerance * expected.norm()
 

@@ -1,29 +1,12 @@
 import numpy as np
 import onnxruntime
 import pytest
-import torch
 
-from hypnobench.datasets import simulate_night
 from hypnobench.datasets.signals.resampling import resample
-from hypnobench.models import Stager
 from hypnobench.models.onnx import write_onnx
 from hypnobench.models.registry.setups import Setup
 
-from support.networks import NETWORKS
-
-SIGNAL = simulate_night(epochs=53, seed=1).signal
-
-
-def lively(name, **changes):
-    """Untrained, but with batch norm fitted to the signal, so that outputs follow the input."""
-    setup = Setup.of(name, "quick", changes)
-    network = Stager.untrained(setup, setup.model.needs_rate or 100).model
-    for layer in network.modules():
-        if isinstance(layer, torch.nn.BatchNorm1d):
-            layer.momentum = 1
-    with torch.no_grad():
-        network.train().stage_night(torch.tensor(resample(SIGNAL, network.rate)))
-    return network
+from support.networks import NETWORKS, SIGNAL, lively
 
 
 @pytest.mark.parametrize("name", NETWORKS)

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from time import monotonic
@@ -13,6 +12,7 @@ import numpy as np
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from hypnobench.benchmark.live import protocol
+from hypnobench.benchmark.live.batching import Batcher
 from hypnobench.benchmark.live.feedback import Rule
 from hypnobench.benchmark.live.night import LiveNight
 from hypnobench.benchmark.live.protocol import Hello, RefusalError
@@ -27,12 +27,12 @@ KEPT_SECONDS = 3600  # at least, after a device has gone
 
 
 @dataclass
-class Bed:
+class Feed:
     """A night, and the device that feeds it."""
 
     night: LiveNight
     device: WebSocket | None = None
-    feeding: asyncio.Lock = field(default_factory=asyncio.Lock)
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     heard: float = field(default_factory=monotonic)
     credit: float = protocol.BURST_SECONDS
 
@@ -49,70 +49,69 @@ class Bed:
         self.credit -= seconds
 
 
-class Ward:
+class Connections:
     def __init__(self, stager: Stager, rule: Rule, max_streams: int, max_speed: float) -> None:
         self.stager, self.rule = stager, rule
         self.max_streams, self.max_speed = max_streams, max_speed
-        self.beds: dict[str, Bed] = {}
-        # Each stream queues one epoch at a time, so that a fast one cannot crowd out the others.
-        self.worker = ThreadPoolExecutor(1)
+        self.feeds: dict[str, Feed] = {}
+        self.batcher = Batcher(stager)
 
     def close(self) -> None:
-        self.worker.shutdown()
-        for bed in self.beds.values():
-            bed.night.close()
+        self.batcher.thread.shutdown()
+        for feed in self.feeds.values():
+            feed.night.close()
 
-    async def attend(self, device: WebSocket) -> None:
+    async def serve_device(self, device: WebSocket) -> None:
         """One connection, from its first message to its last."""
         await device.accept()
         try:
             hello = protocol.parse_hello(await _receive(device, HELLO_SECONDS))
-            bed = await self._bed_for(hello)
+            feed = await self._feed_for(hello)
             log.info(f"{hello.night}: connected, at {hello.rate:g} Hz.")
-            bed.device = device
+            feed.device = device
             try:
-                await self._listen(bed, hello, device)
+                await self._listen(feed, hello, device)
             finally:
-                if bed.device is device:
-                    bed.device = None
+                if feed.device is device:
+                    feed.device = None
         except RefusalError as refusal:
             log.warning(f"Refused a device: {refusal}")
             await _refuse(device, refusal)
         except WebSocketDisconnect:
             pass
 
-    async def _listen(self, bed: Bed, hello: Hello, device: WebSocket) -> None:
-        night = bed.night
-        async with bed.feeding:
+    async def _listen(self, feed: Feed, hello: Hello, device: WebSocket) -> None:
+        night = feed.night
+        async with feed.lock:
             offset = night.received if hello.offset is None else hello.offset
             night.check_room(offset)
             night.set_alarm(hello)
             await _send(device, {"type": "ready", "protocol": protocol.VERSION} | night.status())
             while (lost := min(offset - night.received, epoch_samples(night.rate))) > 0:
-                await self._feed(night, np.full(lost, np.nan, np.float32), device)
+                await self._stage(night, np.full(lost, np.nan, np.float32), device)
         while True:
             samples = protocol.parse_samples(await _receive(device, SILENT_SECONDS), hello.unit)
-            async with bed.feeding:
-                if bed.device is not device:
+            async with feed.lock:
+                if feed.device is not device:
                     raise RefusalError(f"Another connection has carried on the night {night.name}.")
-                bed.spend(len(samples) / night.rate, self.max_speed)
-                await self._feed(night, samples[night.received - offset :], device)
+                feed.spend(len(samples) / night.rate, self.max_speed)
+                await self._stage(night, samples[night.received - offset :], device)
             offset += len(samples)
             await asyncio.sleep(0)  # a flood of tiny chunks still lets others be heard
 
-    async def _feed(self, night: LiveNight, samples: Signal, device: WebSocket) -> None:
+    async def _stage(self, night: LiveNight, samples: Signal, device: WebSocket) -> None:
         for epoch in night.cut(samples):
             try:
-                staged = await asyncio.wrap_future(self.worker.submit(night.stage, epoch))
+                staged = await self.batcher.stage(night, epoch)
             except Exception as error:  # a model may be anyone's code
                 raise RefusalError(f"Staging failed: {error}", protocol.SERVER_FAULT) from error
             await _send(device, {"type": "stage"} | staged)
 
-    async def _bed_for(self, hello: Hello) -> Bed:
+    async def _feed_for(self, hello: Hello) -> Feed:
         def taken() -> bool:
             # A device that says where it left off is back before its old link has timed out.
-            bed = self.beds.get(hello.night)
-            return bool(bed and bed.device and not hello.offset)
+            feed = self.feeds.get(hello.night)
+            return bool(feed and feed.device and not hello.offset)
 
         if taken():
             await asyncio.sleep(HANDOVER_SECONDS)  # its last connection may be closing
@@ -121,40 +120,40 @@ class Ward:
                 f"The night {hello.night} has a device. Name another night, or try again soon.",
                 protocol.TRY_LATER,
             )
-        bed = self.beds.get(hello.night)
-        if not (bed and bed.device):
+        feed = self.feeds.get(hello.night)
+        if not (feed and feed.device):
             self._check_streams()
-        if bed:
-            bed.night.check_same(hello)
-        return bed or self._admit(hello)
+        if feed:
+            feed.night.check_same(hello)
+        return feed or self._begin_night(hello)
 
     def _check_streams(self) -> None:
-        if sum(bed.device is not None for bed in self.beds.values()) >= self.max_streams:
+        if sum(feed.device is not None for feed in self.feeds.values()) >= self.max_streams:
             raise RefusalError(
                 f"Too many streams: the server takes {self.max_streams}. Try later, or raise its "
                 "--max-streams.",
                 protocol.TRY_LATER,
             )
 
-    def _admit(self, hello: Hello) -> Bed:
-        if len(self.beds) >= self.max_streams + SPARE_NIGHTS:
+    def _begin_night(self, hello: Hello) -> Feed:
+        if len(self.feeds) >= self.max_streams + SPARE_NIGHTS:
             self._forget_one()
-        self.beds[hello.night] = Bed(LiveNight(self.stager, hello, self.rule))
-        return self.beds[hello.night]
+        self.feeds[hello.night] = Feed(LiveNight(self.stager, hello, self.rule))
+        return self.feeds[hello.night]
 
     def _forget_one(self) -> None:
         left = [
-            bed
-            for bed in self.beds.values()
-            if not bed.device and (not bed.night.rows or monotonic() - bed.heard > KEPT_SECONDS)
+            feed
+            for feed in self.feeds.values()
+            if not feed.device and (not feed.night.rows or monotonic() - feed.heard > KEPT_SECONDS)
         ]
         if not left:
             raise RefusalError(
-                f"Too many nights: the server keeps {len(self.beds)}. Try again in an hour.",
+                f"Too many nights: the server keeps {len(self.feeds)}. Try again in an hour.",
                 protocol.TRY_LATER,
             )
-        oldest = min(left, key=lambda bed: (bool(bed.night.rows), bed.heard))
-        self.beds.pop(oldest.night.name).night.close()
+        oldest = min(left, key=lambda feed: (bool(feed.night.rows), feed.heard))
+        self.feeds.pop(oldest.night.name).night.close()
 
 
 async def _receive(device: WebSocket, patience: float) -> Mapping[str, Any]:
