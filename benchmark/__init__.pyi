@@ -7,9 +7,14 @@ from .reports.explaining import explain as explain
 from .reports.page import report as report
 from .running.planning import plan as plan
 from .running.runner import run as run
+from .runs.inventory import list_runs as list_runs
+from .runs.inventory import remove_runs as remove_runs
 from .scoring.exporting import export as export
 from .scoring.staging import score as score
 from .scoring.training import train as train
 from .stats.evaluation import evaluate as evaluate
 from .tables.building import format_table as format_table
 from .tables.building import table as table
+from .tables.frames import histories as histories
+from .tables.frames import predictions as predictions
+from .tables.frames import subject_scores as subject_scores

@@ -5,11 +5,12 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.formats.binary.mne_annotations import raw_events
 from hypnobench.datasets.hypnograms.hints import Hints, Partner
+from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.hypnograms.parsing.lists import read_values
 from hypnobench.datasets.hypnograms.reading import to_hypnogram
 from hypnobench.datasets.night import EPOCH_SECONDS, Night, epoch_samples
@@ -60,10 +61,7 @@ def night_from_array(
     samples, labels = np.asarray(signal, np.float32) * np.float32(scale), np.asarray(stages)
     if labels.ndim != 1:
         raise InputError(f"{source}: the stages have shape {labels.shape}. Give one per epoch.")
-    events = read_values(source, labels.astype(str))
-    hypnogram = to_hypnogram(events, Hints.of(stage_codes, label_seconds=EPOCH_SECONDS))
-    for warning in hypnogram.warnings:
-        log.warning(warning)
+    hypnogram = hypnogram_from_array(labels, source, stage_codes)
     shape = (len(labels), epoch_samples(rate))
     if samples.shape == shape:
         epochs = cleaned(samples)
@@ -84,3 +82,12 @@ def night_from_array(
         signal=epochs,
         stages=hypnogram.stages,
     )
+
+
+def hypnogram_from_array(labels: NDArray[Any], source: str, stage_codes: str) -> Hypnogram:
+    """A name or a code for each epoch."""
+    events = read_values(source, labels.astype(str))
+    hypnogram = to_hypnogram(events, Hints.of(stage_codes, label_seconds=EPOCH_SECONDS))
+    for warning in hypnogram.warnings:
+        log.warning(warning)
+    return hypnogram

@@ -18,7 +18,7 @@ import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from hypnobench.datasets.common.files import TICK_SECONDS, atomic, state
+from hypnobench.datasets.common.files import TICK_SECONDS, atomic, require_writable, state
 from hypnobench.datasets.common.mapping import mapped
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Night, Signal, epoch_samples
@@ -128,7 +128,7 @@ def cached(key: object, prepare: Callable[[], Prepared], *, digest: str | None =
     if found := stored(name):
         return found
     path = cache_folder() / NIGHTS / f"{name}.npy"
-    path.parent.mkdir(parents=True, exist_ok=True)
+    require_writable(path.parent, "Set HYPNOBENCH_CACHE to a folder of your own.")
     with FileLock(path.with_suffix(".lock")):
         return stored(name) or _write(path, prepare(), digest)
 

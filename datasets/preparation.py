@@ -115,7 +115,7 @@ def read_night(
     label_seconds: float | None = None,
 ) -> Night:
     """A recording's whole epochs from its first second on, unscored without a hypnogram."""
-    path = Path(path)
+    path = Path(path).expanduser()
     require_file(path, "a recording")
     recording = read_recording(path, channel)
     onsets = np.arange((recording.seconds + 1e-3) // EPOCH_SECONDS) * EPOCH_SECONDS
@@ -125,7 +125,9 @@ def read_night(
     notes = list(recording.warnings)
     if hypnogram is not None:
         hints = Hints.of(stage_codes, stage_column, label_seconds)
-        scored = parse_hypnogram(Path(hypnogram), hints, Partner(str(path), recording.seconds))
+        scored = parse_hypnogram(
+            Path(hypnogram).expanduser(), hints, Partner(str(path), recording.seconds)
+        )
         scored = _laid_on(recording, scored)
         stages = scored.at(onsets + EPOCH_SECONDS / 2)
         stages = _outside_gaps(stages, onsets, EPOCH_SECONDS, recording)

@@ -38,6 +38,8 @@ class Training:
     """A file for unfinished work. Fitting resumes from it; the caller removes it afterwards."""
     progress: Callable[[float, str], None] = field(default=lambda done, doing: None)
     """Called with the share of the work that is done and a few words on the present step."""
+    watch: Callable[[History], None] = field(default=lambda history: None)
+    """Called with the history so far, whenever it has gained a row."""
 
 
 class Model:

@@ -11,6 +11,7 @@ from hypnobench.datasets.night import STAGES, Night, Signal, epoch_samples
 from hypnobench.models.contract import Arrays, History, Probabilities, Training
 from hypnobench.models.layers import Linear
 from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts, using
+from hypnobench.models.layers.origins import noting_lines
 from hypnobench.models.recipe import COMMON, QUICK, Kernels, Recipe
 from hypnobench.models.streaming import Stream, joined, row_of
 from hypnobench.models.training import loop, norms
@@ -145,7 +146,8 @@ class EpochNetwork(Network):
 
     def __init__(self, rate: float) -> None:
         super().__init__(rate)
-        self.module = self.build(epoch_samples(rate))
+        with noting_lines(self.build):  # no line of the user's runs when a layer fails
+            self.module = self.build(epoch_samples(rate))
 
     def build(self, samples: int) -> nn.Module:
         raise NotImplementedError

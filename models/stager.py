@@ -100,7 +100,7 @@ class Stager:
 
         `objects` gives back, by setting, the classes or functions of your own that it was set to.
         """
-        card, arrays = read_weights(Path(path))
+        card, arrays = read_weights(Path(path).expanduser())
         # The name in the file is only ever looked up, never followed as a path.
         if model is None and card.model not in MODELS.entries:
             raise InputError(
@@ -149,7 +149,7 @@ class Stager:
         return checksum(facts, self.model.to_arrays())[:16]
 
     def save(self, path: str | Path) -> None:
-        write_weights(Path(path), self.card, self.model.to_arrays())
+        write_weights(Path(path).expanduser(), self.card, self.model.to_arrays())
 
     def start_from(self, arrays: Arrays, seen: tuple[Source, ...]) -> None:
         """Take over earlier weights, and with them all that they have seen."""

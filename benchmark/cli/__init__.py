@@ -3,11 +3,12 @@
 import logging
 import sys
 from collections.abc import Sequence
+from errno import EACCES, EROFS
 from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
-from hypnobench.benchmark.cli import data, live, models, reports, runs, scoring
+from hypnobench.benchmark.cli import data, housekeeping, live, models, reports, runs, scoring
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.contract import DivergedError
 
@@ -18,7 +19,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for module in (data, models, runs, reports, scoring, live):
+for module in (data, models, runs, reports, scoring, live, housekeeping):
     for command in module.COMMANDS:
         app.command(command)
 
@@ -42,7 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         pass
     except OSError as error:
-        log.error(f"{error.filename}: {error.strerror}." if error.filename else error)
+        cure = " Choose a place that you may use." if error.errno in (EACCES, EROFS) else ""
+        log.error(f"{error.filename}: {error.strerror}.{cure}" if error.filename else error)
     except KeyboardInterrupt:
         return 130
     return 1

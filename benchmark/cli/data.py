@@ -79,7 +79,8 @@ def cache(*, clear: bool = False, as_json: Json = False) -> None:
     size = usage["bytes"]
     amount = f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
     told = f"{usage['nights']:,} prepared nights, {amount}"
-    _show(usage if as_json else f"{usage['folder']}: {'removed ' * clear}{told}")
+    told = f"removed {told}" if clear else told
+    _show(usage if as_json else f"{usage['folder']}: {told}")
 
 
 def _show(result: object) -> None:

@@ -127,8 +127,9 @@ def replay(
 
 
 def _in_words(summary: dict[str, Any]) -> str:
+    epochs = "simulated epochs" if summary["simulated"] else "epochs"
     lines = [
-        f"{summary['epochs']} {'simulated ' * summary['simulated']}epochs. "
+        f"{summary['epochs']} {epochs}. "
         f"Live and offline stages are the same in {summary['same']:.1%}."
     ]
     if summary["cost"]:

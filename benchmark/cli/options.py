@@ -10,6 +10,8 @@ from hypnobench.datasets.errors import InputError
 
 Changes = Annotated[list[str] | None, Parameter(name="--set")]
 Json = Annotated[bool, Parameter(name="--json")]
+Several = Annotated[list[str], Parameter(consume_multiple=True)]
+"""Values after one flag, or after the same flag again and again."""
 RESULTS = Path("results/runs")
 
 
@@ -46,6 +48,21 @@ class Data:
     stage_column: str | None = None
     label_seconds: float | None = None
     name: str | None = None
+
+
+def with_commas(values: list[str] | None) -> str | None:
+    """`--seed 0 1` and `--seed 0, 1` mean `--seed 0,1`."""
+    return ",".join(filter(None, (value.strip(",") for value in values))) if values else None
+
+
+def parse_sweep(sweeps: list[str] | None) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for sweep in sweeps or []:
+        key, equals, given = sweep.partition("=")
+        if not equals or key in values:
+            raise InputError(f"--sweep {sweep}: name each setting once, like --sweep lr=1e-4,1e-3.")
+        values[key] = given
+    return values
 
 
 def parse_changes(changes: list[str] | None) -> dict[str, str]:

@@ -2,18 +2,21 @@
 
 import json
 from pathlib import Path
-from typing import Literal
 
 from hypnobench import benchmark
-from hypnobench.benchmark.cli.options import RESULTS, Json
+from hypnobench.benchmark.cli.options import RESULTS, Json, Several
 
 
 def table(
     *,
     results: Path = RESULTS,
-    format: Literal["text", "md", "csv", "latex", "json"] = "text",
+    model: Several | None = None,
+    dataset: Several | None = None,
+    format: str = "text",
+    summary: bool = False,
     published: bool = False,
     details: bool = False,
+    as_json: Json = False,
 ) -> None:
     """Compare stored runs: scores, uncertainty, cost and the published figures.
 
@@ -21,28 +24,54 @@ def table(
     ----------
     results
         The folder of runs. Its subfolders are searched too.
+    model
+        Show only these models, separated by commas.
+    dataset
+        Show only these datasets.
     format
-        How to print the tables.
+        text, md, csv, latex or json.
+    summary
+        Print only the table for a paper: models by datasets, with intervals.
     published
         Add the papers' figures for every dataset, also to csv and json.
     details
-        Add every paired test, the errors in sleep statistics, and calibration.
+        Add every paired test, the errors in sleep statistics, validation scores and calibration.
+    as_json
+        The same as --format json.
     """
-    text = benchmark.format_table(results, format=format, published=published, details=details)
+    text = benchmark.format_table(
+        results,
+        format="json" if as_json else format,
+        published=published,
+        details=details,
+        summary=summary,
+        model=model,
+        dataset=dataset,
+    )
     print(text, end="")
 
 
-def report(*, results: Path = RESULTS, out: Path = Path("report")) -> None:
+def report(
+    *,
+    results: Path = RESULTS,
+    model: Several | None = None,
+    dataset: Several | None = None,
+    out: Path = Path("report"),
+) -> None:
     """Write one HTML page of tables and figures, and each figure as PNG and PDF.
 
     Parameters
     ----------
     results
         The folder of runs. Its subfolders are searched too.
+    model
+        Show only these models, separated by commas.
+    dataset
+        Show only these datasets.
     out
         The folder to write report.html and figures/ to.
     """
-    print(benchmark.report(results, out=out))
+    print(benchmark.report(results, out=out, model=model, dataset=dataset))
 
 
 def evaluate(

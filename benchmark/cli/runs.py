@@ -7,7 +7,16 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from hypnobench import datasets
-from hypnobench.benchmark.cli.options import RESULTS, Changes, Data, Json, parse_changes
+from hypnobench.benchmark.cli.options import (
+    RESULTS,
+    Changes,
+    Data,
+    Json,
+    Several,
+    parse_changes,
+    parse_sweep,
+    with_commas,
+)
 
 
 @Parameter(name="*", group="Other data to test on")
@@ -47,16 +56,17 @@ class OtherData:
 
 def run(
     *,
-    model: str,
+    model: Several,
     source: Data = Data(),  # noqa: B008
     other: OtherData = OtherData(),
     init: Path | None = None,
-    train_subjects: str | None = None,
+    train_subjects: Several | None = None,
     recipe: str | None = None,
     changes: Changes = None,
+    sweep: list[str] | None = None,
     folds: int | None = None,
-    fold: str | None = None,
-    seed: str = "0",
+    fold: Several | None = None,
+    seed: Several | None = None,
     split: Literal["subject", "night", "epoch"] = "subject",
     select_on: Literal["validation", "test"] = "validation",
     device: str = "auto",
@@ -64,6 +74,7 @@ def run(
     threads: int | None = None,
     scheduler: str | None = None,
     results: Path = RESULTS,
+    tensorboard: Path | None = None,
     dry_run: bool = False,
     as_json: Json = False,
 ) -> int:
@@ -83,12 +94,14 @@ def run(
         paper, quick or common. By default quick on simulated data and paper on real data.
     changes
         KEY=VALUE: a setting of a model or its recipe, for every model that has it.
+    sweep
+        KEY=A,B: train with each value, and keep the best on each fold's validation subjects.
     folds
         How many folds. By default the dataset's own number.
     fold
         Train only this fold, or these (0,1). Folds count from 0.
     seed
-        One seed or several (0,1,2). Each makes a run.
+        One seed or several (0,1,2). Each makes a run. By default 0.
     split
         What is kept apart. night and epoch leak, and are marked in every table.
     select_on
@@ -98,11 +111,13 @@ def run(
     jobs
         How many folds to train at once, spread over the GPUs if there are any.
     threads
-        Threads for each fold. By default the cores divided by --jobs, and 1 on Dask.
+        Threads for each fold. By default the free cores divided by --jobs, and 1 on Dask.
     scheduler
         The address of a Dask scheduler whose workers train the folds.
     results
         The folder of stored runs.
+    tensorboard
+        A folder to write the training curves to as they grow, for TensorBoard.
     dry_run
         Print the plan, with time and disk measured on a few steps, and store nothing.
     as_json
@@ -116,9 +131,10 @@ def run(
     options = Options(
         recipe=recipe,
         changes=parse_changes(changes),
+        sweep=parse_sweep(sweep),
         folds=folds,
-        fold=fold,
-        seed=seed,
+        fold=with_commas(fold),
+        seed=with_commas(seed) or 0,
         split=split,
         select_on=select_on,
         device=device,
@@ -126,16 +142,17 @@ def run(
         threads=threads,
         scheduler=scheduler,
         results=results,
+        tensorboard=tensorboard,
         init=init,
-        train_subjects=train_subjects,
+        train_subjects=with_commas(train_subjects),
         **vars(other),
     )
-    dataset = datasets.load(**vars(source))
+    models, dataset = with_commas(model) or "", datasets.load(**vars(source))
     if dry_run:
-        planned = planning.plan(model, dataset, **vars(options))
+        planned = planning.plan(models, dataset, **vars(options))
         print(planned.to_json(orient="records") if as_json else planning.as_text(planned, jobs))
         return 0
-    runs, failures = cross_validate(model, dataset, options)
+    runs, failures = cross_validate(models, dataset, options)
     print(format_runs(runs, "json" if as_json else "text"), end="")
     return 1 if failures else 0
 

@@ -107,7 +107,7 @@ def score(
     else:
         for row in scored[scored.error.isna()].to_dict("records"):
             print(_in_words(row))
-    return int(scored.error.notna().any())
+    return 1 if scored.error.notna().any() else 0
 
 
 def export(*, weights: Path, out: Path | None = None, model: str | None = None) -> None:

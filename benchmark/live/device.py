@@ -23,7 +23,7 @@ class Device:
             parts = urlsplit(url if "://" in url else f"http://{url}")
         except ValueError as error:
             raise InputError(f"--url {url}: {error}. Copy what `bench serve` printed.") from error
-        secure = "s" * (parts.scheme in ("https", "wss"))
+        secure = "s" if parts.scheme in ("https", "wss") else ""
         root = parts.netloc + parts.path.rstrip("/").removesuffix("/stream")
         self.page, self.stream = f"http{secure}://{root}", f"ws{secure}://{root}/stream"
         token = parse_qs(parts.query).get("token", [token])[0]

@@ -63,7 +63,7 @@ def replay(
             stage_codes=stage_codes,
             stage_column=stage_column,
             label_seconds=label_seconds,
-        ).read(Path(recording))
+        ).read(Path(recording).expanduser())
         for warning in about_channel(trained_on, played.channel):
             log.warning(f"{recording}: {warning}")
     else:

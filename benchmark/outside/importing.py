@@ -17,12 +17,12 @@ from hypnobench.benchmark.outside.predictions import read_prediction
 from hypnobench.benchmark.outside.storing import store
 from hypnobench.benchmark.running.describing import data_record
 from hypnobench.benchmark.running.folds import in_order
-from hypnobench.benchmark.running.progress import progress_bar
 from hypnobench.benchmark.runs.manifest import FoldRecord, FoldSubjects, ImportRecord, Manifest
 from hypnobench.benchmark.runs.store import RESULTS, Run, StagedNight
 from hypnobench.benchmark.stats.metrics import confusion
 from hypnobench.benchmark.tables.building import runs_frame
 from hypnobench.datasets.catalogue import LONGEST_NAME, fits_a_table, load
+from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hints import Hints
@@ -102,7 +102,7 @@ def _read(
     own = dataset.arguments.get("stage_codes")
     schemes = [hints.codes] if hints.codes else [parse_codes(c) for c in (USUAL_CODES, own) if c]
     staged, ways, warnings, soft = [], Counter[str](), list[str](), True
-    with progress_bar("Importing") as report:
+    with progress("Importing") as report:
         for done, night in enumerate(dataset.nights):
             report(done / len(dataset.nights), "reading predictions")
             probabilities = CERTAIN[np.full(len(night.stages), UNSCORED)]

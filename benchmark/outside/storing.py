@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hypnobench.benchmark.runs.manifest import FoldRecord, Manifest
 from hypnobench.benchmark.runs.store import (
+    OTHER_RESULTS,
     FoldFiles,
     Run,
     StagedNight,
@@ -16,6 +17,7 @@ from hypnobench.benchmark.runs.store import (
     run_path,
     write_fold,
 )
+from hypnobench.datasets.common.files import require_writable
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,10 @@ def store(
     """`stage` is called unless the run is there already. If it fails, nothing is written."""
     results = Path(results).expanduser().absolute()
     files = FoldFiles(run_path(results, manifest), 0)
-    staged = None if is_finished(files) else stage()
+    staged = None
+    if not is_finished(files):
+        require_writable(results, OTHER_RESULTS)
+        staged = stage()
     note_whereabouts(open_run(results, manifest, {}), arguments)
     if staged:
         write_fold(files, *staged)

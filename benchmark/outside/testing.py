@@ -6,21 +6,22 @@ from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hypnobench.benchmark.outside.storing import store
 from hypnobench.benchmark.running import leaks
+from hypnobench.benchmark.running.data_options import dataset_of
 from hypnobench.benchmark.running.describing import data_record, weights_record
 from hypnobench.benchmark.running.folds import in_order
 from hypnobench.benchmark.running.machine import default_threads, describe_machine, limited_threads
-from hypnobench.benchmark.running.progress import progress_bar
 from hypnobench.benchmark.runs.manifest import FoldRecord, FoldSubjects, Manifest
 from hypnobench.benchmark.runs.store import RESULTS, Run, StagedNight
 from hypnobench.benchmark.scoring.doubts import about_amplitude, about_channel, about_weights
 from hypnobench.benchmark.tables.building import runs_frame
-from hypnobench.datasets.catalogue import load
+from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.pretrained.catalogue import Weights, load_weights
@@ -39,22 +40,23 @@ def test(
     *,
     model: ModelLike | None = None,
     results: Path | str = RESULTS,
+    **data: Any,
 ) -> pd.DataFrame:
     """Stage a dataset with trained weights, store that as a run and give its row of the table.
 
-    `weights` is a file, a name or a Stager. People whom they have seen are left out.
+    `weights` is a file, a name or a Stager. People whom they have seen are left out. `data` is
+    as for `datasets.load`.
     """
-    return runs_frame([tested_run(weights, dataset, model, results)])
+    return runs_frame([tested_run(weights, dataset_of(dataset, data), model, results)])
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would run it where it is imported
 
 
 def tested_run(
-    weights: Weights, dataset: Dataset | str | None, model: ModelLike | None, results: Path | str
+    weights: Weights, whole: Dataset, model: ModelLike | None, results: Path | str
 ) -> Run:
     stager = load_weights(weights, model)
-    whole = dataset if isinstance(dataset, Dataset) else load(dataset)
     record, overlap = weights_record(weights, stager), leaks.seen_by(stager, whole)
     unseen = leaks.without(whole, overlap.seen)
     if not unseen.nights:
@@ -93,7 +95,7 @@ def _stage(stager: Stager, dataset: Dataset) -> tuple[FoldRecord, list[StagedNig
     with (
         limited_threads(threads),
         redirect_stdout(sys.stderr),  # a model's own printing is not a result
-        progress_bar(stager.setup.name) as report,
+        progress(stager.setup.name) as report,
     ):
         stager.predict(
             nights[0].signal[:WARM_UP_EPOCHS]

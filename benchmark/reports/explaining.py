@@ -80,15 +80,16 @@ def explain(
         subtitle = f"{origin}, {shown}" + (f" [{marks}]" if marks else "")
         add_title(figure, f"{title} of {manifest.model}: {part}", subtitle)
         stem = f"fold {chosen.files.index} {shown} {name}"
-        paths.append(save_both(figure, Path(out) / stored.path.resolve().name, stem))
+        paths.append(save_both(figure, Path(out).expanduser() / stored.path.resolve().name, stem))
     return paths
 
 
 def _find_run(run: Path | str | None, model: str | type[Model] | None, results: Path | str) -> Run:
     if run is not None:
-        if not (Path(run) / MANIFEST).is_file():
+        run = Path(run).expanduser()
+        if not (run / MANIFEST).is_file():
             raise InputError(f"{run} is not a run's folder. Name one, or use --model NAME.")
-        return read_run(Path(run))
+        return read_run(run)
     if model is None:
         raise InputError("Say what to explain: a run's folder, or --model NAME.")
     name, _ = find(model)

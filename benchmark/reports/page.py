@@ -11,26 +11,35 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from hypnobench.benchmark.drawing.style import add_title, file_name, save_both, styled
-from hypnobench.benchmark.reports import comparisons, nights, transfer
+from hypnobench.benchmark.reports import comparisons, costs, curves, nights
+from hypnobench.benchmark.reports.generalisation import learning_curves, train_by_test
+from hypnobench.benchmark.reports.ranks import ranks_and_tests
+from hypnobench.benchmark.runs.choosing import Names
 from hypnobench.benchmark.runs.store import RESULTS
 from hypnobench.benchmark.tables.building import read_sections
-from hypnobench.benchmark.tables.formats import across
+from hypnobench.benchmark.tables.formats import across, summary
 from hypnobench.benchmark.tables.formats.layout import chapter
-from hypnobench.benchmark.tables.formats.markup import Best
-from hypnobench.benchmark.tables.groups import Group
+from hypnobench.benchmark.tables.formats.markup import Best, Table
+from hypnobench.benchmark.tables.formats.ranking import ranking_table, verdict
+from hypnobench.benchmark.tables.groups import Group, Section
 from hypnobench.benchmark.tables.matrices import matrices_of
-from hypnobench.datasets.common.files import atomic
+from hypnobench.datasets.common.files import atomic, require_writable
 
 REPORT = Path("report")
 
 COMPARISONS = {
     "Scores by subject": comparisons.subject_scores,
-    "Score against cost": comparisons.score_against_cost,
+    "Score against cost": costs.score_against_cost,
     "Confusion matrices": comparisons.confusion_matrices,
     "Errors in sleep statistics": comparisons.sleep_errors,
     "Calibration": comparisons.reliability,
-    "Training curves": comparisons.training_curves,
+    "Training curves": curves.training_curves,
 }
+WHOLE_SECTION = {
+    "What the shortcuts are worth": comparisons.shortcut_effects,
+    "Learning curves": learning_curves,
+}
+RANKING = "Ranking and paired tests"
 
 log = logging.getLogger(__name__)
 
@@ -42,53 +51,91 @@ class Picture(NamedTuple):
     """In base 64."""
 
 
-@styled()
-def report(results: Path | str = RESULTS, *, out: Path | str = REPORT) -> Path:
-    """Write `out`/report.html, and each of its figures to `out`/figures as PNG and PDF."""
-    sections = read_sections(results)
-    names: set[str] = set()
+class Answer(NamedTuple):
+    """What a reader wants to know first of one dataset."""
 
-    def keep(title: str, figure: Figure, where: str, subtitle: str) -> Picture:
+    title: str
+    verdict: str
+    table: Table
+    picture: Picture | None
+
+
+class Album:
+    """Saves figures into a folder, each under a name of its own."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.names = folder, set[str]()
+
+    def keep(self, title: str, figure: Figure, where: str, subtitle: str) -> Picture:
         add_title(figure, title, subtitle)
         name = file_name(f"{where[:60]} {title[:80]}")
-        while name in names:
+        while name in self.names:
             name += "-2"
-        names.add(name)
-        png = save_both(figure, Path(out) / "figures", name)
+        self.names.add(name)
+        png = save_both(figure, self.folder, name)
         return Picture(title, png.name, b64encode(png.read_bytes()).decode())
 
-    chapters = []
-    for section in sections:
-        galleries = {}
-        if figure := comparisons.shortcut_effects(section):
-            title = "What the shortcuts are worth"
-            galleries["Shortcuts"] = [keep(title, figure, section.title, section.title)]
-        if figure := transfer.learning_curves(section):
-            title = "Learning curves"
-            galleries[title] = [keep(title, figure, section.title, section.title)]
-        for number, group in enumerate(section.groups, start=1):
-            heading = section.heading(group)
-            log.info(f"Drawing {section.title}: {heading}")
-            galleries[heading] = [
-                keep(title, figure, f"{section.title} {number}", f"{section.title}. {heading}")
-                for title, figure in _figures(group)
-            ]
-        chapters.append((chapter(section, details=True), galleries))
+    def keep_of(self, section: Section, group: Group, title: str, figure: Figure) -> Picture:
+        where = f"{section.title} {section.number(group.rows[0])}"
+        return self.keep(title, figure, where, f"{section.title}. {section.heading(group)}")
+
+
+@styled()
+def report(
+    results: Path | str = RESULTS,
+    *,
+    out: Path | str = REPORT,
+    model: Names = None,
+    dataset: Names = None,
+) -> Path:
+    """Write `out`/report.html, and each of its figures to `out`/figures as PNG and PDF.
+
+    `model` and `dataset` keep only the runs of those names.
+    """
+    sections, out = read_sections(results, model=model, dataset=dataset), Path(out).expanduser()
+    require_writable(out, "Name another folder with --out.")
+    album = Album(out / "figures")
+    answers = [_answer(section, album) for section in sections]
+    chapters = [(chapter(each, details=True), _galleries(each, album)) for each in sections]
     matrices = matrices_of(sections)
-    for summary in across.chapters(matrices):
+    for matrix_chapter in across.chapters(matrices):
         pictures = [
-            keep(f"Train by test: {each.name}", transfer.train_by_test(each), "", summary.title)
+            album.keep(f"Train by test: {each.name}", train_by_test(each), "", matrix_chapter.title)
             for each in matrices
         ]
-        chapters.append((summary, {"Train by test": pictures}))
+        chapters.append((matrix_chapter, {"Train by test": pictures}))
+    overview = summary.chapters(sections)[0].tables if len(sections) > 1 else []
 
     environment = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
     environment.tests["best"] = lambda cell: isinstance(cell, Best)
     template = files("hypnobench.benchmark.reports").joinpath("page.html").read_text("utf-8")
-    page = Path(out) / "report.html"
-    with atomic(page) as partial:
-        partial.write_text(environment.from_string(template).render(chapters=chapters), "utf-8")
-    return page
+    html = environment.from_string(template).render(
+        answers=answers, overview=overview, chapters=chapters
+    )
+    with atomic(out / "report.html") as partial:
+        partial.write_text(html, "utf-8")
+    return out / "report.html"
+
+
+def _answer(section: Section, album: Album) -> Answer:
+    group = section.leading
+    figure = ranks_and_tests(group)
+    picture = album.keep_of(section, group, RANKING, figure) if figure else None
+    return Answer(section.title, verdict(group), ranking_table(section, group), picture)
+
+
+def _galleries(section: Section, album: Album) -> dict[str, list[Picture]]:
+    galleries = {}
+    for title, draw in WHOLE_SECTION.items():
+        if figure := draw(section):
+            galleries[title] = [album.keep(title, figure, section.title, section.title)]
+    for group in section.groups:
+        log.info(f"Drawing {section.title}: {section.heading(group)}")
+        pictures = galleries[section.heading(group)] = []
+        if group is not section.leading and (figure := ranks_and_tests(group)):
+            pictures.append(album.keep_of(section, group, RANKING, figure))
+        pictures += [album.keep_of(section, group, *drawn) for drawn in _figures(group)]
+    return galleries
 
 
 def _figures(group: Group) -> Iterator[tuple[str, Figure]]:

@@ -54,7 +54,7 @@ def filters(view: View, stages: Stages) -> Figure:
     axes.vlines(ends[:-1], -0.5, len(STAGES) - 0.5, color="white")
     axes.set_xticks(ends - counts / 2, [STAGES[stage] for stage in used], rotation=90)
     absent = np.isnan(activations[:, 0])
-    names = [name + " (none)" * bool(gone) for name, gone in zip(STAGES, absent, strict=True)]
+    names = [f"{name} (none)" if gone else name for name, gone in zip(STAGES, absent, strict=True)]
     axes.set_yticks(range(len(STAGES)), names)
     axes.set_xlabel(f"The {len(order)} filters, grouped by the stage in which each is most active")
     axes.set_ylabel("Predicted stage")

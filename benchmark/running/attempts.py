@@ -4,29 +4,21 @@ import errno
 import traceback
 from contextlib import suppress
 from enum import Enum
-from time import perf_counter
 
 from filelock import FileLock, Timeout
 
-from hypnobench.benchmark.running.machine import describe_machine, limited_threads
-from hypnobench.benchmark.running.progress import reporter
+from hypnobench.benchmark.running.fitting import train_and_test
+from hypnobench.benchmark.running.machine import limited_threads
 from hypnobench.benchmark.running.tasks import Task
-from hypnobench.benchmark.runs.manifest import FoldRecord
 from hypnobench.benchmark.runs.store import (
-    INIT,
     MANIFEST,
     FoldFiles,
-    StagedNight,
     is_finished,
-    write_fold,
     write_text,
 )
 from hypnobench.datasets.errors import InputError
-from hypnobench.models.contract import DivergedError, Training
+from hypnobench.models.contract import DivergedError
 from hypnobench.models.registry.model_files import blame
-from hypnobench.models.registry.spelling import spelled
-from hypnobench.models.stager import Stager
-from hypnobench.models.weights import read_weights
 
 SAVE_MEMORY = "Lower --jobs, or use a smaller batch (--set batch=N)."
 
@@ -49,7 +41,7 @@ def attempt(task: Task, threads: int, wait: bool) -> Outcome:
         with FileLock(files.path("lock"), timeout=-1 if wait else 0):
             if not is_finished(files):
                 with limited_threads(threads):
-                    _train_and_test(task, threads)
+                    train_and_test(task, threads)
     except Timeout:
         return Status.BUSY
     except (Exception, SystemExit) as error:
@@ -60,9 +52,10 @@ def attempt(task: Task, threads: int, wait: bool) -> Outcome:
 
 def tidy(files: FoldFiles) -> None:
     """For a finished fold only: whoever still waits for the lock then finds nothing to do."""
-    for suffix in ("checkpoint", "progress", "lock"):
+    candidates = files.run.glob(files.path("candidate-*").name)
+    for path in (*candidates, *map(files.path, ("checkpoint", "progress", "lock"))):
         with suppress(OSError):
-            files.path(suffix).unlink()
+            path.unlink()
 
 
 def record_failure(files: FoldFiles, cause: str, details: str = "") -> str:
@@ -83,45 +76,3 @@ def explain_failure(error: BaseException) -> str:
     if isinstance(error, DivergedError):
         return text if "--set" in text else f"{text} Try a lower learning rate (--set lr=X)."
     return text if isinstance(error, InputError) else blame(error)
-
-
-def _train_and_test(task: Task, threads: int) -> None:
-    files, seed = task.files, task.manifest.seed
-    for partial in files.run.glob(f".partial-*{files.path('*').name}"):  # of a killed process
-        partial.unlink(missing_ok=True)
-    files.record.unlink(missing_ok=True)
-    files.failure.unlink(missing_ok=True)
-    train, validation, test = task.sides()
-    report = reporter(files)
-    report(0, "starting")
-
-    stager = Stager.untrained(task.setup, test[0].rate, seed)
-    if task.manifest.init:
-        card, arrays = read_weights(files.run / INIT)
-        stager.start_from(arrays, card.seen)
-    checkpoint = files.path("checkpoint")
-    training = Training(seed=seed, device=task.device, checkpoint=checkpoint, progress=report)
-    resumed, started = checkpoint.exists(), perf_counter()
-    history = stager.fit(train, validation, training, dataset=task.dataset)
-    train_seconds = perf_counter() - started
-    if resumed:
-        train_seconds = max(train_seconds, sum(row.get("seconds", 0) for row in history))
-
-    report(1, "testing")
-    started = perf_counter()
-    predictions = [stager.predict(night.signal) for night in test]
-    record = FoldRecord(
-        parameters=stager.model.count_parameters(),
-        lookahead=stager.model.lookahead,
-        train_seconds=train_seconds,
-        predict_seconds=perf_counter() - started,
-        predicted_epochs=sum(map(len, predictions)),
-        history=spelled(history),
-        machine=describe_machine(stager.model, threads),
-    )
-    staged = []
-    for night, probabilities in zip(test, predictions, strict=True):
-        own = task.protocol.tested_epochs(night, files.index)
-        staged.append(StagedNight.of(night, probabilities * own[:, None]))
-    stager.save(files.weights)
-    write_fold(files, record, staged)

@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing, redirect_stdout
+from contextlib import ExitStack, closing, redirect_stdout, suppress
 from queue import SimpleQueue
 
 from hypnobench.benchmark.running.attempts import Outcome, attempt, record_failure
@@ -18,6 +18,8 @@ from hypnobench.datasets.errors import InputError
 from hypnobench.models.registry.model_files import blame
 
 Outcomes = Generator[tuple[Task, Outcome], None, None]
+
+WATCH_SECONDS = 2  # between looks at a cluster's workers
 
 log = logging.getLogger(__name__)
 
@@ -72,19 +74,27 @@ def _on_dask(tasks: Sequence[Task], options: Options) -> Outcomes:
             "Give the address that `dask scheduler` prints."
         ) from error
     with client:
-        if not client.nthreads():
-            log.info(f"Waiting for a worker: dask worker {options.scheduler}")
         futures = {
             client.submit(_on_worker, pack(task), task.files, options.threads, pure=False): task
             for task in tasks
         }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            task = futures[future]
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = record_failure(task.files, f"Dask gave up on it: {blame(error)}")
-            yield task, outcome
+        staffed = True
+        while futures:
+            was_staffed, staffed = staffed, bool(client.nthreads())
+            if was_staffed and not staffed:
+                log.warning(
+                    f"No worker is there, and {len(futures)} fold(s) wait for one. Start it with "
+                    f"`dask worker {options.scheduler}`, or press Ctrl-C and resume later."
+                )
+            with suppress(TimeoutError), client.as_current():
+                distributed.wait(list(futures), WATCH_SECONDS, return_when="FIRST_COMPLETED")
+            for future in [future for future in futures if future.done()]:
+                task = futures.pop(future)
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = record_failure(task.files, f"Dask gave up on it: {blame(error)}")
+                yield task, outcome
 
 
 def _on_worker(packed: bytes, files: FoldFiles, threads: int | None) -> Outcome:

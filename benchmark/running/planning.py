@@ -23,6 +23,7 @@ from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Night
 from hypnobench.models.contract import Training
 from hypnobench.models.recipe import Phase
+from hypnobench.models.registry.setups import Setup
 from hypnobench.models.stager import Stager
 
 TIMED_SECONDS = 2  # of each phase
@@ -53,7 +54,7 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
 
     The seconds are summed over folds, and assume that no fold stops early or resumes.
     """
-    chosen = Options(**options)
+    dataset, chosen = Options.with_data(dataset, options)
     threads = chosen.threads or (1 if chosen.scheduler else default_threads(chosen.jobs))
     runs = defaultdict(list)
     for task in make_tasks(model, dataset, chosen):
@@ -66,7 +67,8 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
         kind = manifest.model, manifest.train_subjects
         if todo and kind not in costs:
             with limited_threads(threads), redirect_stdout(sys.stderr):
-                costs[kind] = _measure(todo[0])
+                each = [_measure(todo[0], one.setup) for one in todo[0].sweep.candidates]
+            costs[kind] = Cost(sum(c.seconds for c in each), max(c.bytes for c in each))
         cost = costs.get(kind, Cost())
         rows.append(
             {
@@ -88,7 +90,7 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
 
 def as_text(planned: pd.DataFrame, jobs: int) -> str:
     shown = planned.drop(columns=["seconds", "bytes", "path"]).assign(
-        time=planned["seconds"].map(duration), disk=planned["bytes"].map(_size)
+        time=planned["seconds"].map(duration), disk=planned["bytes"].map(size_in_words)
     )
     left = (planned["folds"] - planned["finished"]).sum()
     at_once = max(min(jobs, left), 1)
@@ -96,16 +98,16 @@ def as_text(planned: pd.DataFrame, jobs: int) -> str:
         f"{shown.to_string(index=False)}\n\n"
         f"Folds to train: {left}, {at_once} at a time. "
         f"About {duration(planned['seconds'].sum() / at_once)} on this machine "
-        f"and {_size(planned['bytes'].sum())} of disk."
+        f"and {size_in_words(planned['bytes'].sum())} of disk."
     )
 
 
-def _measure(task: Task) -> Cost:
+def _measure(task: Task, setup: Setup) -> Cost:
     """Of one fold."""
     try:
         train, validation, test = task.sides()
-        stager = Stager.untrained(task.setup, test[0].rate)
-        paces = [_time_phase(stager, phase, train, task.device) for phase in task.setup.phases]
+        stager = Stager.untrained(setup, test[0].rate)
+        paces = [_time_phase(stager, phase, train, task.device) for phase in setup.phases]
         if paces:
             seconds = sum(pace.seconds for pace in paces)
         else:
@@ -121,7 +123,7 @@ def _measure(task: Task) -> Cost:
             size = weights.stat().st_size
     except Exception as error:
         raise InputError(f"{task} would fail. {explain_failure(error)}") from error
-    for phase, pace in zip(task.setup.phases, paces, strict=True):
+    for phase, pace in zip(setup.phases, paces, strict=True):
         rounds = ceil(pace.steps / phase.validate_every) if phase.validate_every else phase.passes
         size += rounds * BYTES_A_PASS
         if phase.validates:
@@ -161,5 +163,5 @@ def _epochs(nights: Sequence[Night]) -> int:
     return sum(len(night.stages) for night in nights)
 
 
-def _size(count: int) -> str:
+def size_in_words(count: int) -> str:
     return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"

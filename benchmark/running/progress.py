@@ -32,23 +32,6 @@ def reporter(files: FoldFiles) -> Callable[[float, str], None]:
     return report
 
 
-@contextmanager
-def progress_bar(name: str) -> Iterator[Callable[[float, str], None]]:
-    """A bar on a terminal; elsewhere a line now and then."""
-    console, logged = Console(stderr=True), monotonic()
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
-        bar = bars.add_task("", total=1)
-
-        def report(done: float, doing: str) -> None:
-            nonlocal logged
-            bars.update(bar, completed=done, description=doing)
-            if not console.is_terminal and monotonic() - logged > LOG_SECONDS:
-                logged = monotonic()
-                log.info(f"{name}: {done:.0%}, {doing}")
-
-        yield report
-
-
 def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{seconds:.0f} s"
@@ -88,6 +71,7 @@ class Tracker:
         def watch() -> None:
             logged = monotonic()
             while not stop.wait(REFRESH_SECONDS):
+                self.refresh()
                 lines = self.lines()
                 if console.is_terminal:
                     for name in rows.keys() - lines.keys():
@@ -109,24 +93,34 @@ class Tracker:
                 stop.set()
                 watcher.join()
 
-    def lines(self) -> dict[str, tuple[float, str]]:
-        """The share done and a note, for the whole and for each running fold."""
-        now, lines = monotonic(), {}
-        waiting = [task for task in self.tasks if task not in self.ended]
-        for task in waiting:
+    def refresh(self) -> None:
+        """Read what the folds have reported, and measure their pace."""
+        now, running = monotonic(), {}
+        for task in self._waiting():
             if (state := _read(task.files)) and state != self.stale[task]:
-                self.running[task] = state
-        self.running = {task: self.running[task] for task in waiting if task in self.running}
-        for task, (done, doing) in self.running.items():
+                running[task] = state
+            elif task in self.running:  # its file is being rewritten
+                running[task] = self.running[task]
+        self.running = running
+        for task, (done, _) in running.items():
             if done:
                 then, before = self.first_seen.setdefault(task, (now, done))
                 if before < done < 1:
                     self.seconds[task.setup.name] = (now - then) / (done - before)
-                    doing += f", {duration(self.seconds[task.setup.name] * (1 - done))} left"
+
+    def lines(self) -> dict[str, tuple[float, str]]:
+        """The share done and a note, for the whole and for each running fold."""
+        lines, waiting = {}, self._waiting()
+        for task, (done, doing) in self.running.items():
+            if task in self.first_seen and self.first_seen[task][1] < done < 1:
+                doing += f", {duration(self.seconds[task.setup.name] * (1 - done))} left"
             lines[str(task)] = done, doing
         left = [(task.setup.name, 1 - self.running.get(task, (0,))[0]) for task in waiting]
         whole = 1 - sum(share for _, share in left) / len(self.tasks)
         return {"all folds": (whole, self._time_left(left))} | lines
+
+    def _waiting(self) -> list[Task]:
+        return [task for task in self.tasks if task not in self.ended]
 
     def _time_left(self, left: list[tuple[str, float]]) -> str:
         timed = [self.seconds[name] * share for name, share in left if name in self.seconds]

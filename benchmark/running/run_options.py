@@ -1,12 +1,14 @@
 """The options of a run, shared by the command line and by Python."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
+from hypnobench.benchmark.running.data_options import dataset_of
 from hypnobench.benchmark.runs.manifest import SelectOn, Split
 from hypnobench.benchmark.runs.store import RESULTS
+from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError, unknown
 from hypnobench.models.pretrained.catalogue import Weights
@@ -22,6 +24,7 @@ class Options:
 
     recipe: str | None = None
     changes: Mapping[str, Any] = field(default_factory=dict)
+    sweep: Mapping[str, Any] = field(default_factory=dict)
     folds: int | None = None
     fold: Numbers | None = None
     seed: Numbers = 0
@@ -32,6 +35,7 @@ class Options:
     threads: int | None = None
     scheduler: str | None = None
     results: Path | str = RESULTS
+    tensorboard: Path | str | None = None
     init: Weights | None = None
     train_subjects: Numbers | None = None
     test_dataset: Dataset | str | None = None
@@ -55,8 +59,21 @@ class Options:
             raise InputError("With --scheduler, Dask's workers set the pace. Leave out --jobs.")
         if self.train_subjects is not None and self.split != "subject":
             raise InputError("--train-subjects needs folds by subject. Leave out --split.")
+        for key in self.sweep.keys() & self.changes.keys():
+            raise InputError(f"{key} is in both --set and --sweep. Leave one out.")
+        if self.tensorboard is not None:
+            require_extra("tensorboard", "tensorboard")
         if self.test_side:
             self._check_test_side()
+
+    @classmethod
+    def with_data(
+        cls, dataset: Dataset | str | None, given: Mapping[str, Any]
+    ) -> tuple[Dataset, Self]:
+        """From the keyword arguments of a Python call, among which are those that load the data."""
+        own = [each.name for each in fields(cls)]
+        options = cls(**{key: value for key, value in given.items() if key in own})
+        return dataset_of(dataset, given, own), options
 
     @property
     def test_side(self) -> dict[str, Any]:
@@ -94,7 +111,7 @@ class Options:
 def _whole_numbers(flag: str, given: Numbers, largest: int, smallest: int = 0) -> list[int]:
     text = given if isinstance(given, str) else None
     if text is None:
-        text = ",".join(map(str, given)) if isinstance(given, Sequence) else str(given)
+        text = ",".join(map(str, given)) if isinstance(given, Iterable) else str(given)
     words = [word.strip() for word in text.split(",")]
     if not all(word.isdecimal() and smallest <= int(word) <= largest for word in words):
         raise InputError(

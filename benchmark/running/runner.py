@@ -14,19 +14,23 @@ from hypnobench.benchmark.running.dispatch import dispatch
 from hypnobench.benchmark.running.progress import Tracker
 from hypnobench.benchmark.running.run_options import Options
 from hypnobench.benchmark.running.tasks import Models, Task, prepare_work
+from hypnobench.benchmark.running.tensorboard import events
 from hypnobench.benchmark.runs.identity import code_key, experiment_key
 from hypnobench.benchmark.runs.manifest import Manifest
 from hypnobench.benchmark.runs.store import (
     INIT,
     MANIFEST,
+    OTHER_RESULTS,
     Run,
     is_finished,
     note_whereabouts,
     open_run,
+    read_fold,
     read_manifest,
     read_run,
 )
 from hypnobench.benchmark.tables.building import runs_frame
+from hypnobench.datasets.common.files import require_writable
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.stager import Stager
@@ -43,12 +47,11 @@ def run(model: Models, dataset: Dataset | str | None = None, **options: Any) -> 
     """Cross-validate models, store their predictions and give the table of these runs.
 
     `model` is a name, "all", a FILE.py, a class, or a list of those. `options` are the flags of
-    `bench run`: recipe, changes (--set, as a dict), folds, fold, seed, split, select_on, device,
-    jobs, threads, scheduler, results, init and train_subjects. With test_dataset (a name or a
-    Dataset) or test_data, and test_channel and the like, all of `dataset` is trained on and that
-    other one is tested. A fold that fails is logged and shows as missing.
+    `bench run`, with underscores for dashes: data, channel, recipe, seed, results and so on. --set
+    is `changes`, like {"passes": 3}, and `sweep` is like {"lr": [1e-4, 1e-3]}. `test_dataset` may
+    be a name or a Dataset. A fold that fails is logged and shows as missing.
     """
-    return runs_frame(cross_validate(model, dataset, Options(**options)).runs)
+    return runs_frame(cross_validate(model, *Options.with_data(dataset, options)).runs)
 
 
 def cross_validate(models: Models, dataset: Dataset | str | None, options: Options) -> Result:
@@ -56,17 +59,26 @@ def cross_validate(models: Models, dataset: Dataset | str | None, options: Optio
     runs = {task.files.run: task for task in tasks}
     if new := [task.manifest for path, task in runs.items() if not path.exists()]:
         _explain_repetitions(new, tasks[0].files.run.parent)
+    todo = [task for task in tasks if not is_finished(task.files)]
+    for run in dict.fromkeys(task.files.run for task in todo):
+        require_writable(run if run.exists() else run.parent, OTHER_RESULTS)
+    if folder := tasks[0].tensorboard:
+        require_writable(folder, "Name another folder with --tensorboard.")
     for task in runs.values():
         _open_run(task, init)
-    todo = []
     for task in tasks:
-        if is_finished(task.files):
+        if task not in todo:
             tidy(task.files)
-        else:
-            todo.append(task)
+            _retell(task)
+        elif task.files.begun:
+            log.info(f"{task} resumes from its last checkpoint.")
     if len(todo) < len(tasks):
         log.info(f"{len(tasks) - len(todo)} of {len(tasks)} folds were already finished.")
-    failures = _finish(todo, options) if todo else 0
+    try:
+        failures = _finish(todo, options) if todo else 0
+    except KeyboardInterrupt:
+        log.warning("Stopped. To resume, give the same command again. Finished work is kept.")
+        raise
     return Result([read_run(path) for path in runs], failures)
 
 
@@ -86,6 +98,14 @@ def _finish(tasks: Sequence[Task], options: Options) -> int:
                         tracker.end(task, failure)
                         failures += failure is not None
     return failures
+
+
+def _retell(task: Task) -> None:
+    """Show TensorBoard a fold that was trained without it."""
+    folder = task.events_folder()
+    if folder and not any(folder.parent.glob(f"{folder.name}*")):
+        with events(folder) as watch:
+            watch(read_fold(task.files).record.history)
 
 
 def _explain_repetitions(new: Sequence[Manifest], results: Path) -> None:

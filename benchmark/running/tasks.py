@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hypnobench import datasets
-from hypnobench.benchmark.running.folds import Protocol, Sides
+from hypnobench.benchmark.running.folds import FEWEST_TO_VALIDATE, Protocol, Sides
 from hypnobench.benchmark.running.leaks import subjects_of
 from hypnobench.benchmark.running.run_options import Options
+from hypnobench.benchmark.running.sweeps import Sweep, swept_values
 from hypnobench.benchmark.running.transfer import Material, starting_point
 from hypnobench.benchmark.runs.manifest import Manifest
 from hypnobench.benchmark.runs.store import FoldFiles, run_path
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 class Task:
     """One fold of one run: all that another process needs to train it."""
 
-    setup: Setup
+    sweep: Sweep
     code: Code
     dataset: Dataset
     test: Dataset | None
@@ -40,11 +41,21 @@ class Task:
     manifest: Manifest
     files: FoldFiles
     device: str
+    tensorboard: Path | None = None
+
+    @property
+    def setup(self) -> Setup:
+        """That of the first candidate, which is the only one unless settings are swept."""
+        return self.sweep.candidates[0].setup
 
     def __str__(self) -> str:
         seed = f" seed {self.manifest.seed}" if self.manifest.seed else ""
         size = f" on {count} subject(s)" if (count := self.manifest.train_subjects) else ""
         return f"{self.setup.name}{size}{seed} fold {self.files.index}"
+
+    def events_folder(self, label: str = "") -> Path | None:
+        name = self.files.path(label).name.removesuffix(".")
+        return self.tensorboard and self.tensorboard / self.files.run.name / name
 
     def sides(self) -> Sides:
         test = self.test.nights if self.test else ()
@@ -74,22 +85,29 @@ def prepare_work(models: Models, dataset: Dataset | str | None, options: Options
     if options.init is not None:
         starts = [starting_point(options.init, setup, options.changes) for setup in setups]
         setups, init = [setup for setup, _ in starts], starts[0][1]
+    sweeps = [Sweep.of(setup, options.sweep, options.changes) for setup in setups]
+    if options.init is not None:  # each candidate must fit the weights too
+        for sweep in (sweep for sweep in sweeps if sweep.values):
+            for candidate in sweep.candidates:
+                starting_point(options.init, candidate.setup, candidate.setup.changes)
     material = Material.gather(dataset, init, options)
     tasks = [
         task
-        for setup in setups
+        for setup, sweep in zip(setups, sweeps, strict=True)
         for size in options.training_sizes()
-        for task in _tasks(setup, material, size, options)
+        for task in _tasks(setup, sweep, material, size, options)
     ]
     return Work(tasks, init)
 
 
-def _tasks(setup: Setup, material: Material, size: int | None, options: Options) -> Iterator[Task]:
+def _tasks(
+    setup: Setup, sweep: Sweep, material: Material, size: int | None, options: Options
+) -> Iterator[Task]:
     dataset, test = material.training, material.test
     usual_folds = max(min(dataset.folds, len(subjects_of(dataset))), 2)
     protocol = Protocol(
         folds=1 if test else options.folds or usual_folds,
-        validates=setup.model.validates(setup.phases),
+        validates=bool(sweep.values) or setup.model.validates(setup.phases),
         split=options.split,
         select_on=options.select_on,
         train_subjects=size,
@@ -99,7 +117,11 @@ def _tasks(setup: Setup, material: Material, size: int | None, options: Options)
         for fold in range(protocol.folds)
     ]
     chosen = options.chosen_folds(protocol.folds)
-    trained = _selecting(setup) if options.select_on == "test" else setup
+    shortened = any(candidate.setup.shortened for candidate in sweep.candidates)
+    trained = setup
+    if options.select_on == "test":
+        selecting = (replace(each, setup=_selecting(each.setup)) for each in sweep.candidates)
+        trained, sweep = _selecting(setup), replace(sweep, candidates=tuple(selecting))
     code = code_of(setup.model)
     manifest = Manifest(
         model=setup.name,
@@ -107,9 +129,10 @@ def _tasks(setup: Setup, material: Material, size: int | None, options: Options)
         shared_code=code.shared,
         recipe=setup.recipe,
         changes=spelled(setup.changes),
+        sweep=sweep.values,
         settings=spelled(setup.settings),
         phases=spelled([asdict(phase) for phase in trained.phases]),
-        shortened=setup.shortened,
+        shortened=shortened,
         split=options.split,
         select_on=options.select_on,
         unvalidated=protocol.validates and not all(fold.validation for fold in folds),
@@ -117,16 +140,21 @@ def _tasks(setup: Setup, material: Material, size: int | None, options: Options)
         folds=tuple(folds),
         **material.records,
     )
+    if manifest.unvalidated and sweep.values:
+        raise InputError(
+            f"--sweep chooses on validation subjects, so each fold needs {FEWEST_TO_VALIDATE} or "
+            "more people besides those that it tests. Add people, or use more --folds."
+        )
     if manifest.unvalidated:
         log.warning(f"{setup.name}: too few subjects to validate on, so the last pass is kept.")
     dataset = dataset.at_rate(material.rate or setup.model.needs_rate)
     test = test and test.at_rate(dataset.nights[0].rate)
     for seed in options.seeds():
         seeded = manifest.model_copy(update={"seed": seed})
-        run = run_path(Path(options.results).expanduser().absolute(), seeded)
+        run = run_path(_absolute(options.results), seeded)
         for fold in chosen:
             yield Task(
-                setup=trained,
+                sweep=sweep,
                 code=code,
                 dataset=dataset,
                 test=test,
@@ -134,13 +162,22 @@ def _tasks(setup: Setup, material: Material, size: int | None, options: Options)
                 manifest=seeded,
                 files=FoldFiles(run, fold),
                 device=options.device,
+                tensorboard=_absolute(options.tensorboard) if options.tensorboard else None,
             )
+
+
+def _absolute(path: Path | str) -> Path:
+    return Path(path).expanduser().absolute()
 
 
 def _setups(models: Models, recipe: str, options: Options) -> list[Setup]:
     setups = _unchanged(models, recipe)
     if options.select_on == "test":
-        choosing = [s for s in setups if s.phases or s.model.validates(s.phases)]
+        choosing = [
+            s
+            for s in setups
+            if s.phases or s.model.validates(s.phases) or any(map(s.accepts, options.sweep))
+        ]
         without = ", ".join(s.name for s in setups if s not in choosing)
         if not choosing:
             raise InputError(f"--select-on test: {without} has no checkpoints to choose among.")
@@ -152,6 +189,9 @@ def _setups(models: Models, recipe: str, options: Options) -> list[Setup]:
             # The model with most phases has most settings to suggest.
             fullest = max(setups, key=lambda setup: len(setup.phases))
             Setup.of(fullest.model, recipe, {key: value})
+    for key, values in options.sweep.items():
+        if not any(setup.accepts(key) for setup in setups):
+            swept_values(max(setups, key=lambda setup: len(setup.phases)), key, values)
     changed = []
     for setup in setups:
         own = {key: value for key, value in options.changes.items() if setup.accepts(key)}

@@ -15,7 +15,9 @@ DATA_FACTS = {"name", "channel", "fingerprint", "wake"}
 
 def experiment_key(manifest: Manifest) -> str:
     """The same model, options, data and folds, whatever the code and the seed."""
-    options = manifest.model_dump(include={"model", "recipe", "changes", "split", "select_on"})
+    options = manifest.model_dump(
+        include={"model", "recipe", "changes", "sweep", "split", "select_on"}
+    )
     data = manifest.data.model_dump(include=DATA_FACTS)
     return _digest([options, data, manifest.tested, schooling_key(manifest)])
 

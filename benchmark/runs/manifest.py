@@ -99,6 +99,8 @@ class Manifest(Record):
     recipe: str
     """Empty if hypnobench never trained the model."""
     changes: dict[str, Any] = {}
+    sweep: dict[str, list[Any]] = {}
+    """The values among which each fold's validation subjects choose, by setting."""
     settings: dict[str, Any] = {}
     phases: tuple[dict[str, Any], ...] = ()
     shortened: bool = False
@@ -120,6 +122,11 @@ class Manifest(Record):
     created: datetime = Field(default_factory=lambda: datetime.now(UTC))
 
     @property
+    def choices(self) -> dict[str, Any]:
+        """What --set and --sweep changed, as tables name it."""
+        return with_sweep(self.changes, self.sweep)
+
+    @property
     def fixed(self) -> bool:
         """Whether the run trained nothing."""
         return bool(self.weights or self.imported)
@@ -132,6 +139,20 @@ class Manifest(Record):
     def tested(self) -> tuple[tuple[str, ...], ...]:
         """Each fold's test subjects."""
         return tuple(fold.test for fold in self.folds)
+
+
+def with_sweep(changes: dict[str, Any], sweep: dict[str, list[Any]]) -> dict[str, Any]:
+    return changes | {key: f"swept {'/'.join(map(str, each))}" for key, each in sweep.items()}
+
+
+class Trial(Record):
+    """One candidate of a sweep, with its scores on a fold's validation subjects."""
+
+    changes: dict[str, Any]
+    acc: float | None
+    mf1: float | None
+    kappa: float | None
+    chosen: bool = False
 
 
 class Machine(Record):
@@ -152,4 +173,5 @@ class FoldRecord(Record):
     predict_seconds: float = 0
     predicted_epochs: int = 0
     history: list[dict[str, Any]] = []
+    sweep: tuple[Trial, ...] = ()
     machine: Machine = Machine()

@@ -25,6 +25,7 @@ from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import STAGES, UNSCORED, Night, Stages
 
 RESULTS = Path("results/runs")
+OTHER_RESULTS = "Name another folder with --results."
 MANIFEST = "manifest.json"
 ASKED = "asked.json"
 SOURCE = "source"
@@ -79,6 +80,12 @@ class FoldFiles:
     @property
     def failure(self) -> Path:
         return self.path("failed.txt")
+
+    @property
+    def begun(self) -> bool:
+        """Whether there is unfinished work to resume from."""
+        patterns = (self.path(suffix).name for suffix in ("checkpoint", "candidate-*"))
+        return any(any(self.run.glob(pattern)) for pattern in patterns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +145,7 @@ class Run:
 def read_runs(results: Path | str = RESULTS) -> list[Run]:
     """All runs at or under `results`, by path. One that cannot be read is named and left out."""
     runs = []
-    for manifest in sorted(Path(results).rglob(MANIFEST)):
+    for manifest in sorted(Path(results).expanduser().rglob(MANIFEST)):
         try:
             runs.append(read_run(manifest.parent))
         except InputError as error:
@@ -245,7 +252,10 @@ def open_run(results: Path, manifest: Manifest, source: Mapping[str, bytes]) -> 
 def note_whereabouts(run: Path, arguments: Mapping[str, str]) -> None:
     """Keep what `load_arguments` needs beyond the manifest, from the test data's `arguments`."""
     data = arguments.get("data")
-    local = {"data": data and str(Path(data).absolute()), "channel": arguments.get("channel")}
+    local = {
+        "data": data and str(Path(data).expanduser().absolute()),
+        "channel": arguments.get("channel"),
+    }
     local |= {key: arguments[key] for key in ("dataset", "name") if key in arguments}
     with suppress(OSError):  # finished runs can be read from a folder that is full or read-only
         write_text(run / LOCAL, json.dumps(local))

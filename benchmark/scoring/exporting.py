@@ -46,8 +46,8 @@ def export(
             "Train it without --set denoise=true."
         )
     stager.refuse_adapting("an ONNX file")
-    source = Path(name if isinstance(weights, Stager) else weights)
-    path = source.with_suffix(".onnx") if out is None else Path(out)
+    source = Path(name if isinstance(weights, Stager) else weights).expanduser()
+    path = source.with_suffix(".onnx") if out is None else Path(out).expanduser()
     if path.suffix.lower() != ".onnx" or path.resolve() == source.resolve():
         raise InputError(f"--out {path}: name a file that ends in .onnx, other than the weights.")
     for warning in about_weights(stager):

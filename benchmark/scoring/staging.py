@@ -16,6 +16,7 @@ from hypnobench.benchmark.scoring.outputs import Outputs
 from hypnobench.benchmark.scoring.reading import Reading
 from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
 from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
+from hypnobench.datasets.common.files import require_writable
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.folders.listing import find_recordings
 from hypnobench.datasets.night import UNSCORED, flat_epochs
@@ -44,14 +45,16 @@ def score(
     The result has a row for each recording. One that failed has its cause under "error".
     """
     given = [recordings] if isinstance(recordings, str | os.PathLike) else list(recordings)
-    jobs = dict(job for path in given for job in _jobs(Path(path), Path(out)))
+    out = Path(out).expanduser()
+    jobs = dict(job for path in given for job in _jobs(Path(path).expanduser(), out))
     if not jobs:
         raise InputError("Name a recording, or a folder of them.")
     if hypnogram and len(jobs) > 1:
         raise InputError(f"--hypnogram belongs to one recording, but there are {len(jobs)}.")
-    if Path(out).is_file():
+    if out.is_file():
         raise InputError(f"--out {out} is a file. Name a folder.")
     stager = load_weights(weights, model)
+    require_writable(out, "Name another folder with --out.")
     for warning in about_weights(stager):
         log.warning(warning)
     reading = Reading(
@@ -64,7 +67,7 @@ def score(
     )
 
     inputs = [*jobs, *(path for path in (hypnogram, weights) if isinstance(path, str | Path))]
-    taken = {_identity(Path(path)): f"the input {path}" for path in inputs}
+    taken = {_identity(Path(path).expanduser()): f"the input {path}" for path in inputs}
     rows = []
     with on_free_cores():
         for path, outputs in jobs.items():

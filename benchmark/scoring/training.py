@@ -3,15 +3,16 @@
 import hashlib
 import logging
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
+from hypnobench.benchmark.running.data_options import dataset_of
 from hypnobench.benchmark.running.folds import hold_out
 from hypnobench.benchmark.running.machine import on_free_cores
-from hypnobench.benchmark.running.progress import progress_bar
 from hypnobench.benchmark.running.transfer import starting_point
-from hypnobench.datasets.catalogue import load
+from hypnobench.datasets.common.files import require_writable
+from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
 from hypnobench.models.contract import Training
@@ -35,17 +36,19 @@ def train(
     seed: int = 0,
     device: str = "auto",
     init: Weights | None = None,
+    **data: Any,
 ) -> Stager:
     """Fit on every subject, but for those that the recipe needs for validation.
 
     With `out` the weights are written there, and interrupted training can be resumed. `init` is
-    earlier weights of the same network to start from.
+    earlier weights of the same network to start from. `data` is as for `datasets.load`.
     """
     if not 0 <= seed < 2**32:
         raise InputError(f"--seed {seed}: give a whole number from 0 to {2**32 - 1}.")
+    seed = int(seed)
     resolve(device)
-    path = None if out is None else _writable(Path(out))
-    dataset = dataset if isinstance(dataset, Dataset) else load(dataset)
+    path = None if out is None else _writable(Path(out).expanduser())
+    dataset = dataset_of(dataset, data)
     setup = Setup.of(model, recipe or ("quick" if dataset.simulated else "paper"), changes)
     earlier = None
     if init is not None:
@@ -63,10 +66,18 @@ def train(
         work += earlier.digest
     key = hashlib.sha256(work.encode()).hexdigest()[:12]
     checkpoint = path and path.with_name(f"{path.name}.{key}.checkpoint")
-    with on_free_cores(), progress_bar(setup.name) as report:
+    if checkpoint and checkpoint.exists():
+        log.info(f"{setup.name} resumes from its last checkpoint.")
+    with on_free_cores(), progress(setup.name) as report:
         training = Training(seed=seed, device=device, checkpoint=checkpoint, progress=report)
-        stager.fit(taught, validation, training, dataset=dataset)
+        try:
+            stager.fit(taught, validation, training, dataset=dataset)
+        except KeyboardInterrupt:
+            if checkpoint:
+                log.warning("Stopped. To resume, give the same command again.")
+            raise
     if path and checkpoint:
+        _move_aside(path, setup.name)
         stager.save(path)
         checkpoint.unlink(missing_ok=True)
     return stager
@@ -81,9 +92,23 @@ def _writable(path: Path) -> Path:
             read_weights(path)
         except InputError:
             raise InputError(f"--out {path} holds something else. Name another file.") from None
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"--out {path} cannot be written: {error.strerror}.") from error
+    require_writable(path.parent, "Name a file in another folder with --out.")
     return path
+
+
+def _move_aside(path: Path, model: str) -> None:
+    """New weights replace those of the same model. Anything else at `path` gets another name."""
+    if not (path.exists() and path.stat().st_size):
+        return
+    try:
+        earlier = read_weights(path)[0].model
+    except InputError:
+        earlier = None
+    if earlier == model:
+        log.info(f"{path} held earlier weights of {model}, which are replaced.")
+        return
+    names = (path.with_stem(f"{path.stem}.replaced-{number}") for number in count(1))
+    kept = path.rename(next(name for name in names if not name.exists()))
+    log.warning(
+        f"{path} held the weights of {earlier or 'something else'}. They are now in {kept}."
+    )

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from hypnobench.benchmark.stats.metrics import confusion, scores
+from hypnobench.datasets.arrays import OWN_CODES, hypnogram_from_array
 from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import align
@@ -28,17 +30,22 @@ def evaluate(
 ) -> dict[str, Any]:
     """ACC, MF1, kappa, each stage's scores and the confusion matrix, as fractions and counts.
 
-    Give two hypnogram files, which are matched by time, or two equally long arrays of stages
-    (0 to 4 for W to REM, and -1 for unscored). `unpredicted` counts the epochs that are left out
-    because only `truth` scores them.
+    Give two hypnogram files, which are matched by time, or two equally long arrays of stages:
+    names like "N2", or 0 to 4 for W to REM and -1 for unscored. `unpredicted` counts the epochs
+    that are left out because only `truth` scores them.
     """
     if isinstance(truth, str | PathLike) and isinstance(predicted, str | PathLike):
         names = str(truth), str(predicted)
         hints = Hints.of(stage_codes, stage_column, label_seconds)
-        expected, given = align(*read_pair(Path(truth), Path(predicted), hints))
+        expected, given = align(
+            *read_pair(Path(truth).expanduser(), Path(predicted).expanduser(), hints)
+        )
     else:
         names = "truth", "predicted"
-        expected, given = _stages(truth, names[0]), _stages(predicted, names[1])
+        expected, given = (
+            _stages(truth, names[0], stage_codes),
+            _stages(predicted, names[1], stage_codes),
+        )
         if len(expected) != len(given):
             raise InputError(f"truth has {len(expected):,} epochs, but predicted {len(given):,}.")
 
@@ -51,11 +58,14 @@ def evaluate(
     return scores(matrix) | {"unpredicted": unpredicted}
 
 
-def _stages(values: Any, name: str) -> Stages:
+def _stages(values: Any, name: str, codes: str | None) -> Stages:
     stages = np.asarray(values)
+    if stages.ndim == 1 and stages.dtype.kind in "OU" and len(stages):
+        labels = np.where(pd.isna(stages), "?", stages).astype(str)
+        stages = hypnogram_from_array(labels, name, codes or OWN_CODES).stages
     if stages.ndim != 1 or not np.isin(stages, range(UNSCORED, len(STAGES))).all():
         raise InputError(
-            f"{name} must be a row of stages, 0 to 4 (W to REM) or -1 (unscored), "
+            f"{name} must be a row of stages, as names or as 0 to 4 (W to REM) and -1 (unscored), "
             "unless both arguments are files."
         )
     return stages.astype(np.int8)

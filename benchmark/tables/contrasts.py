@@ -68,7 +68,7 @@ def _is_twin(first: Row, second: Row) -> bool:
 
     def facts(row: Row) -> list[object]:
         manifest = row.manifest
-        options = manifest.model_dump(include={"model", "recipe", "changes"})
+        options = manifest.model_dump(include={"model", "recipe", "changes", "sweep"})
         nights = [(night.id, night.subject) for night in row.runs[0].nights]
         return [options, code_key(manifest), schooling_key(manifest), len(manifest.folds), nights]
 

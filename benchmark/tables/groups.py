@@ -55,6 +55,15 @@ class Group:
     def names(self) -> dict[Row, str]:
         return names_of(self.rows + self.guests)
 
+    @cached_property
+    def variants(self) -> list[Row]:
+        """The rows of any model that was trained here with several recipes or settings."""
+        trained = [row for row in self.rows if self.ranked and not row.manifest.fixed]
+        setups = defaultdict(set)
+        for row in trained:
+            setups[row.manifest.model].add((row.manifest.recipe, repr(row.manifest.choices)))
+        return [row for row in trained if len(setups[row.manifest.model]) > 1]
+
     def best(self, row: Row) -> list[str]:
         """The scores in which no other row beats this one, to the three digits that are shown."""
         if not self.ranked or len(self.rows) == 1:
@@ -103,6 +112,11 @@ class Section:
     def rows(self) -> list[Row]:
         return [row for group in self.groups for row in group.rows]
 
+    @property
+    def leading(self) -> Group:
+        """The group that keeps closest to the protocol, among those that are ranked if any is."""
+        return next((group for group in self.groups if group.ranked), self.groups[0])
+
     def number(self, row: Row) -> int:
         """Of the row's group, from 1."""
         return next(n for n, group in enumerate(self.groups, start=1) if row in group.rows)
@@ -116,6 +130,9 @@ class Section:
         return f"Group {self.number(group.rows[0])}: " if len(self.groups) > 1 else ""
 
     def heading(self, group: Group) -> str:
+        return self.label(group) + self.conditions(group)
+
+    def conditions(self, group: Group) -> str:
         """The group's marks, and whatever else tells it from the others."""
         terms, words = group.terms, []
         manifest, others = group.rows[0].manifest, [other.terms for other in self.groups]
@@ -125,13 +142,13 @@ class Section:
             words += [f"{key}={value}" for key, value in terms.budget.limits]
         words.append(self._training(manifest))
         if count := terms.train_subjects:
-            words.append(f"{count} training subject{'s' * (count > 1)}")
+            words.append(f"{count} training subjects" if count > 1 else "1 training subject")
         if "wake-changed" in terms.marks:
             words.append(f"{terms.wake} min of wake")
         if any(other.wake == terms.wake and other.data != terms.data for other in others):
             words.append(f"data {terms.data[:6]}")
         marks = f" [{', '.join(terms.marks)}]" if terms.marks else ""
-        return self.label(group) + ", ".join(words) + marks
+        return ", ".join(words) + marks
 
     def _training(self, manifest: Manifest) -> str:
         if manifest.fixed:

@@ -71,7 +71,7 @@ def _has_a_place(row: Row) -> bool:
 
 
 def _name(manifest: Manifest) -> str:
-    details = [f"{key}={value}" for key, value in manifest.changes.items()]
+    details = [f"{key}={value}" for key, value in manifest.choices.items()]
     details += [f"from {manifest.init.name} {manifest.init.digest[:6]}"] if manifest.init else []
     return f"{manifest.model} ({', '.join(details)})" if details else manifest.model
 

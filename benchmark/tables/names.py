@@ -8,8 +8,11 @@ from hypnobench.benchmark.runs.manifest import Manifest, WeightsRecord
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.rows import Row
 
+Named = dict[Row, str]
+"""Rows with their names, in the table's order."""
 
-def names_of(rows: Sequence[Row]) -> dict[Row, str]:
+
+def names_of(rows: Sequence[Row]) -> Named:
     details = {row: _details(row, rows) for row in rows}
     names = {}
     for row in rows:
@@ -33,7 +36,7 @@ def _details(row: Row, rows: Sequence[Row]) -> list[str]:
         details.append(f"weights {_name(manifest.weights, kin)}")
     if manifest.init:
         details.append(f"from {_name(manifest.init, kin)}")
-    details += [f"{key}={value}" for key, value in manifest.changes.items()]
+    details += [f"{key}={value}" for key, value in manifest.choices.items()]
     details += [mark for mark in row.marks if not MARKS[mark].divides]
     if len({code_key(other) for other in kin}) > 1:
         details.append(f"code {short_code(row)}")

@@ -59,7 +59,7 @@ class Published:
             row
             for row in section.rows
             if (row.manifest.model, row.manifest.recipe) == (self.model, "paper")
-            and not row.manifest.changes
+            and not row.manifest.choices
             and set(row.marks) - {"incomplete-seeds"} == needed
         )
         return next(matches, None) if self.belongs_to(section) else None

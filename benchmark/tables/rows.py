@@ -200,15 +200,15 @@ class Row:
         lacks = []
         if missing := self.missing:
             planned = len(self.manifest.folds)
-            lacks.append(f"{len(missing)} of {planned} folds missing ({_ranges(missing)})")
+            lacks.append(f"{len(missing)} of {planned} folds missing ({ranges(missing)})")
         failures = defaultdict(set)
         for run in self.runs:
             for index, cause in run.failed.items():
                 failures[cause.rstrip(".")].add(index)
         for cause, indices in sorted(failures.items()):
-            lacks.append(f"fold {_ranges(indices)} failed: {cause}")
+            lacks.append(f"fold {ranges(indices)} failed: {cause}")
         if seeds := self.runs[0].unfinished_seeds:
-            lacks.append(f"seed {_ranges(seeds)} failed or did not get as far")
+            lacks.append(f"seed {ranges(seeds)} failed or did not get as far")
         return lacks
 
 
@@ -236,7 +236,7 @@ def _repetitions(runs: Sequence[Run]) -> list[list[Run]]:
     return list(rows.values())
 
 
-def _ranges(numbers: Iterable[int]) -> str:
+def ranges(numbers: Iterable[int]) -> str:
     """Like "0, 2-5"."""
     places = groupby(enumerate(sorted(numbers)), key=lambda place: place[1] - place[0])
     runs = [[number for _, number in run] for _, run in places]

@@ -23,7 +23,7 @@ class Budget:
     def of(cls, manifest: Manifest) -> Self:
         limits = (
             (key, value)
-            for key, value in manifest.changes.items()
+            for key, value in manifest.choices.items()
             if key.rpartition(".")[2] in LIMITS and key not in manifest.settings
         )
         return cls(manifest.recipe, tuple(sorted(limits)))

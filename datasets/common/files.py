@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 from uuid import uuid4
 
 from hypnobench.datasets.errors import InputError
@@ -67,3 +68,13 @@ def atomic(path: Path, *, durable: bool = True) -> Iterator[Path]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def require_writable(folder: Path, cure: str) -> None:
+    """Make the folder if need be, and find out now whether files can be put into it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "a file is in its place" if folder.is_file() else error.strerror
+        raise InputError(f"{folder} cannot be written to ({cause}). {cure}") from error

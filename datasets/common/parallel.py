@@ -1,31 +1,25 @@
 """Doing the same for every night, with progress, and on several cores where that pays."""
 
-import logging
 import os
 import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
 from multiprocessing import current_process
 from time import monotonic
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import Progress
-
+from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
-log = logging.getLogger(__name__)
 
 MOST_JOBS = 8  # by default: beyond that the disk sets the pace
 QUEUED = 4  # items for each process, so that none waits for a slow neighbour
 IDLE_SECONDS = 60  # after which a process ends, in case its parent was killed
 TRIAL_SECONDS = 1  # spent in this process, to learn the pace
 LONG_SECONDS = 10  # of work left, for which it pays to start processes
-QUIET_SECONDS = 20  # between lines of progress, where no bar can be shown
 
 
 def map_nights(function: Callable[[T], R], items: Sequence[T], doing: str) -> Iterator[R]:
@@ -34,25 +28,6 @@ def map_nights(function: Callable[[T], R], items: Sequence[T], doing: str) -> It
         for done, result in enumerate(_map(function, items), 1):
             report(done / len(items))
             yield result
-
-
-@contextmanager
-def progress(doing: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function to tell the share that is done. It draws a bar, or logs now and then."""
-    console, said = Console(stderr=True), monotonic()
-
-    def say(share: float) -> None:
-        nonlocal said
-        if monotonic() - said >= QUIET_SECONDS:
-            said = monotonic()
-            log.info(f"{doing}: {share:.0%}")
-
-    if not console.is_terminal:
-        yield say
-        return
-    with Progress(console=console, transient=True) as bars:
-        bar = bars.add_task(doing, total=1)
-        yield lambda share: bars.update(bar, completed=share)
 
 
 def _map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:

@@ -46,7 +46,7 @@ def _cohort(name: str, files: str, nights: int, channels: Channels) -> Nsrr:
     night = rf"(?P<night>{files}-[a-z]*\d+)"
     return Nsrr(
         name=name,
-        title=TITLES[cohort] + f", visit {visit}" * bool(visit),
+        title=f"{TITLES[cohort]}, visit {visit}" if visit else TITLES[cohort],
         cohort=cohort,
         citation="Zhang et al. 2018, and the study's own paper as its page asks",
         licence="by agreement",

@@ -14,7 +14,7 @@ from threading import Event
 from filelock import FileLock, Timeout
 
 from hypnobench.datasets.common.files import atomic
-from hypnobench.datasets.common.parallel import progress
+from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.downloads import archives
 from hypnobench.datasets.downloads.fetching import Mirror, fetch, is_intact
 from hypnobench.datasets.downloads.sources import Source

@@ -40,7 +40,7 @@ class Inventory:
                 self.use(recording.with_name(part.name), f"a part of the recording of {id}")
         self.use(recording, f"the recording of {id}")
         inside = Path(hypnogram.source) == recording
-        note = f"the {'recording and ' * inside}stages of {id}"
+        note = f"the recording and stages of {id}" if inside else f"the stages of {id}"
         self.use(Path(hypnogram.source), note, hypnogram.account)
         for sidecar in hypnogram.account.sidecars if hypnogram.account else ():
             self.use(sidecar, "the meaning of the labels")

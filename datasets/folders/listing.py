@@ -54,7 +54,9 @@ def files_in(folder: Path) -> list[Path]:
 
 def find_recordings(folder: Path | str) -> list[Path]:
     """The recordings in a folder and its subfolders, damaged ones too, and no hypnograms."""
-    files = [f for f in files_in(Path(folder)) if not is_prediction(f) and _is_recording(f)]
+    files = [
+        f for f in files_in(Path(folder).expanduser()) if not is_prediction(f) and _is_recording(f)
+    ]
     # MNE splits a long recording over several files, and reads them all through the first.
     later_parts: set[Path] = set()
     for file in (file for file in files if file.name.lower().endswith(FIF_SUFFIXES)):

@@ -180,7 +180,8 @@ class Corpus:
     def _incomplete(self, named: Sequence[str], more: int, copy: Copy, data: Path | None) -> str:
         count = len(named) + more
         note = f"{self.name} is incomplete: {count:,} of {self.nights:,} nights are missing"
-        note += f" ({listed(named)}{', among others' * bool(more)})." if named else "."
+        others = ", among others" if more else ""
+        note += f" ({listed(named)}{others})." if named else "."
         if self.source and len(copy.nights) < self.nights:
             note += f" Run: {self._command(data)}"
         return note

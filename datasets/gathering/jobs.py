@@ -88,12 +88,14 @@ def run_jobs(jobs: Sequence[Job], inventory: Inventory) -> list[Outcome]:
         else:
             outcomes.append(result[0])
             inventory.merge(result[1])
-    if len(faults) == 1:
+    if len(set(map(str, faults))) == 1:
         raise faults[0]
     if faults:
         # A wrong option fails every file in the same way, and once is enough to say so.
         lines = faults[: MOST_LISTED if any(each.prepared for each in outcomes) else 1]
-        more = [f"{len(faults) - len(lines)} more cannot be read."] * (len(faults) > len(lines))
+        more = (
+            [f"{len(faults) - len(lines)} more cannot be read."] if len(faults) > len(lines) else []
+        )
         raise InputError("\n".join(map(str, [*lines, *more])))
     return outcomes
 

@@ -28,7 +28,7 @@ def read_hypnogram(
     `label_seconds` is how long each label of a list lasts, where the file does not say.
     """
     hints = Hints.of(stage_codes, stage_column, label_seconds)
-    return _logged(parse_hypnogram(Path(path), hints))
+    return _logged(parse_hypnogram(Path(path).expanduser(), hints))
 
 
 def read_pair(first: Path, second: Path, hints: Hints) -> tuple[Hypnogram, Hypnogram]:

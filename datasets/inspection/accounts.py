@@ -62,7 +62,7 @@ def accounts_in_words(accounts: Sequence[Account]) -> str:
         ignored[each.reason].append(each)
     for reason, groups in ignored.items():
         count, examples = sum(each.rows for each in groups), groups[0].examples
-        more = ", ..." * (count > len(examples))
+        more = ", ..." if count > len(examples) else ""
         lines.append(["ignored", f"{count:,} ({reason}): {', '.join(examples)}{more}"])
     return "\n".join(f"  {name:<9}{_printable(text)}" for name, text in lines)
 

@@ -54,16 +54,19 @@ def describe(dataset: Dataset) -> str:
     for name, count in (found | {"unscored": facts["unscored"]}).items():
         counts.append([name, f"{count:,}"])
         if (published := dataset.published.get(name)) is not None:
-            counts[-1] += [f"{published:,}", f"{count - published:+,}" * (count != published)]
+            counts[-1] += [
+                f"{published:,}",
+                f"{count - published:+,}" if count != published else "",
+            ]
     nights = [list(facts["recordings"][0])]
     for row in facts["recordings"]:
         nights.append(
             [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in row.values()]
         )
 
-    marks = ["simulated, not real sleep"] * dataset.simulated + ["incomplete"] * bool(
-        dataset.missing
-    )
+    marks = ["simulated, not real sleep"] if dataset.simulated else []
+    if dataset.missing:
+        marks.append("incomplete")
     wake = "all wake kept" if dataset.wake == "all" else f"{dataset.wake} min of wake around sleep"
     title = dataset.name + "".join(f" ({mark})" for mark in marks)
     parts = [

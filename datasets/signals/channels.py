@@ -46,7 +46,8 @@ def choose(source: object, labels: Sequence[str], wanted: str | None) -> tuple[i
         second = _find(source, labels, wanted[dash.end() :])
         if first is not None and second is not None and first != second:
             return first, second
-    raise _error(source, labels, f"has no channel {wanted!r}")
+    several = ", and a model takes only one" if "," in wanted else ""
+    raise _error(source, labels, f"has no channel {wanted!r}{several}")
 
 
 def spellings_of(wanted: str, channels: Mapping[str, Sequence[str]]) -> Spellings:

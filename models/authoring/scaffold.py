@@ -20,13 +20,13 @@ def new(name: str, *, folder: Path | str = ".") -> Path:
         )
     if name in MODELS.entries or name == "all":
         raise InputError(f"The model name {name!r} is taken. Choose another.")
-    path = Path(folder, f"{name}.py")
+    path = Path(folder, f"{name}.py").expanduser()
     if path.exists():
         raise InputError(f"{path} exists already. Choose another name, or remove it first.")
     title = "".join(word[:1].upper() + word[1:] for word in re.split("[-_]", name))
     template = files("hypnobench.models.authoring").joinpath("scaffold.template").read_text("utf-8")
     taken = iskeyword(title) or title in re.findall(r"\w+", template)
     with atomic(path) as partial:
-        text = Template(template).substitute(name=name, title=title + "Model" * taken)
+        text = Template(template).substitute(name=name, title=f"{title}Model" if taken else title)
         partial.write_text(text, encoding="utf-8")
     return path

@@ -31,7 +31,7 @@ def load_weights(weights: Weights, model: ModelLike | None = None) -> Stager:
         return found if isinstance(found, Stager) else Stager.load(Path(found), model)
     if isinstance(weights, Stager):
         return weights
-    if not Path(weights).exists():
+    if not Path(weights).expanduser().exists():
         raise InputError(
             f"{weights}: no such weights file. `bench train --out FILE` writes one. "
             f"Or choose by name from: {', '.join(sorted(NAMED.entries))}."
@@ -41,6 +41,6 @@ def load_weights(weights: Weights, model: ModelLike | None = None) -> Stager:
 
 def is_name(weights: Weights) -> bool:
     """A folder of that name, as for the results of those weights, does not hide it."""
-    if isinstance(weights, Stager) or Path(weights).is_file():
+    if isinstance(weights, Stager) or Path(weights).expanduser().is_file():
         return False
     return str(weights) in NAMED.entries

@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 import traceback
+from collections.abc import Iterator
 from importlib import invalidate_caches
 from importlib.machinery import PathFinder, SourceFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
@@ -62,13 +63,22 @@ def blame(error: BaseException) -> str:
     ours = Path(__file__).parents[2]
     folders = [ours / package for package in ("datasets", "models", "benchmark")]
     places = [
-        f" ({Path(frame.filename).name}, line {frame.lineno})"
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not (frame.filename.startswith("<") or is_installed(frame.filename))
-        and not any(map(Path(frame.filename).is_relative_to, folders))
+        f" ({Path(file).name}, line {line})"
+        for file, line in _places(error)
+        if not (file.startswith("<") or is_installed(file))
+        and not any(map(Path(file).is_relative_to, folders))
     ]
     message = str(error).strip().partition("\n")[0]
     return f"{type(error).__name__}: {message}{''.join(places[-1:])}"
+
+
+def _places(error: BaseException) -> Iterator[tuple[str, int]]:
+    """The lines that it came through. Before a layer's own comes the line that made the layer."""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        layer = frame.f_locals.get("self")
+        if hasattr(type(layer), "forward") and "_made_at" in vars(layer):
+            yield vars(layer)["_made_at"]
+        yield frame.f_code.co_filename, line
 
 
 def _settle(model: type[Model]) -> None:

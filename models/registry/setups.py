@@ -6,6 +6,7 @@ from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self, get_type_hints
 
+import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hypnobench.datasets.errors import InputError, unknown
@@ -16,6 +17,11 @@ from hypnobench.models.registry.spelling import spelled, with_objects
 
 RECIPES = ("paper", "quick", "common")
 Adapt = Literal["none", "night"]
+OTHER_WORDS = {  # what other libraries call a recipe's fields
+    **dict.fromkeys(("epochs", "n_epochs", "num_epochs", "max_epochs"), "passes"),
+    **dict.fromkeys(("batch_size", "batchsize"), "batch"),
+    "learning_rate": "lr",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Setup:
         if recipe not in known:
             raise unknown(f"recipe of {unchanged.name}", recipe, known)
         unchanged._check_phases()
-        parsed = {key: unchanged._parse(key, value) for key, value in (changes or {}).items()}
+        parsed = {key: unchanged.parse(key, value) for key, value in (changes or {}).items()}
         setup = replace(unchanged, changes=dict(sorted(parsed.items())))
         # A change that changes nothing must not make another run of the same thing.
         for key in parsed:
@@ -140,13 +146,19 @@ class Setup:
             types[name] = guess if parameter.annotation is parameter.empty else parameter.annotation
         return types
 
-    def _parse(self, key: str, value: Any) -> Any:
+    def parse(self, key: str, value: Any) -> Any:
+        """The value of a setting, from its text or from any object that can stand for it."""
         types = self._types()
         if key not in types:
-            phase = key.rpartition(".")[0]
+            phase, dot, field = key.rpartition(".")
+            if (ours := phase + dot + OTHER_WORDS.get(field, "")) in types:
+                why = " An epoch is 30 s of signal." if "epochs" in field else ""
+                raise InputError(
+                    f"--set {key}: here that is called {ours}.{why} Write --set {ours}={value}."
+                )
             alike = [known for known in types if known.rpartition(".")[0] == phase]
             raise unknown(f"setting of {self.name}", key, alike or types)
-        spellings = [value]
+        spellings = [value.item() if isinstance(value, np.generic) else value]
         if isinstance(value, str):
             spellings += [value.split(",")] + ([None] if value.lower() == "none" else [])
         if not isinstance(self.settings.get(key), str):

@@ -76,6 +76,7 @@ def fit(
             rows.append(row | {"seconds": perf_counter() - started})
             history.append(rows[-1])
             mark_kept(phase, rows)
+            training.watch(history)
             if rows[-1]["kept"] and validates and phase.keep != "last":
                 best = {name: value.clone() for name, value in network.state_dict().items()}
             all_done = phase.name == names[-1] and finished(phase, rows)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from inspect import unwrap
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +135,7 @@ class Trainer:
         if logits.shape[-3:] != expected:
             raise InputError(
                 f"The network gave logits of shape {tuple(logits.shape)}, not "
-                f"{expected}: five for each epoch of each row."
+                f"{expected}: five for each epoch of each row. See {_definition(self.network)}."
             )
         return torch.stack(
             [self.loss(head, stages) for head in logits.reshape(-1, *expected)]
@@ -152,6 +154,14 @@ class Trainer:
         finally:
             for weight in held:
                 weight.requires_grad_(True)
+
+
+def _definition(network: nn.Module) -> str:
+    """Where to mend its output: at an `EpochNetwork`'s last layer, or else in `forward`."""
+    made = [vars(layer)["_made_at"] for layer in network.modules() if "_made_at" in vars(layer)]
+    code = unwrap(type(network).forward).__code__
+    file, line = made[-1] if made else (code.co_filename, code.co_firstlineno)
+    return f"{Path(file).name}, line {line}"
 
 
 def _sampler(

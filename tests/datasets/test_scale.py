@@ -39,8 +39,9 @@ def parsed(monkeypatch):
 @pytest.fixture
 def in_processes(monkeypatch):
     monkeypatch.setenv("HYPNOBENCH_JOBS", "2")
-    for name in ("TRIAL_SECONDS", "LONG_SECONDS", "QUIET_SECONDS"):
+    for name in ("TRIAL_SECONDS", "LONG_SECONDS"):
         monkeypatch.setattr(parallel, name, 0)
+    monkeypatch.setattr("hypnobench.datasets.common.progress.QUIET_SECONDS", 0)
 
 
 @on_linux

@@ -1,4 +1,4 @@
-"""Simulated studies of two models, with noise of the sizes that results/reference shows.
+"""Simulated studies of two models, with noise of the sizes that the first release measured.
 
 Run this file to print the figures in docs/statistics.md.
 """
@@ -13,7 +13,7 @@ from hypnobench.benchmark.stats.metrics import kappa
 from hypnobench.benchmark.stats.uncertainty import ALPHA, Luck, estimate, paired_test
 from hypnobench.benchmark.tables.rows import rows_of
 
-REFERENCE = Path(__file__).parents[2] / "results/reference"
+REFERENCE = Path(__file__).parents[1] / "fixtures/first-release"
 SHARES = np.array([0.2, 0.07, 0.42, 0.13, 0.18])
 TRUE_KAPPA, GAIN = 0.7, 0.05
 
@@ -40,14 +40,7 @@ CROSS_VALIDATED, ON_ALL, AS_THEY_ARE = Luck(), Luck(training_set=False), Luck(Fa
 
 def reference_rows():
     """The first release's nine models on simulated data, with three seeds and no option."""
-    runs = [
-        run
-        for run in read_runs(REFERENCE)
-        if (run.manifest.format, run.manifest.recipe, run.manifest.split) == (1, "quick", "subject")
-        and run.manifest.data.simulated
-        and not run.manifest.changes
-    ]
-    return [row for row in rows_of(runs) if len(row.runs) == 3]
+    return rows_of(run for run in read_runs(REFERENCE) if not run.manifest.changes)
 
 
 def reference_noise():

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from hypnobench.benchmark.tables.formats.layout import NOTHING, digits
+from hypnobench.benchmark.tables.formats.cells import NOTHING, digits
 from hypnobench.benchmark.tables.formats.markup import Block, Chapter, Table
 from hypnobench.benchmark.tables.matrices import Matrix, labelled
 from hypnobench.benchmark.tables.rows import Row

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hypnobench.benchmark.stats.metrics import OVERALL, PER_STAGE
-from hypnobench.benchmark.tables.formats.layout import NAMES, digits
+from hypnobench.benchmark.tables.formats.cells import NAMES, digits
 from hypnobench.benchmark.tables.formats.markup import Block, Chapter, Table, as_text
 from hypnobench.datasets.night import STAGES
 

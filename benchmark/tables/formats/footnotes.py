@@ -1,5 +1,6 @@
 """What is said under a table: how to read it, and what its runs cannot support."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from hypnobench.benchmark.runs.manifest import DataRecord
@@ -11,6 +12,7 @@ from hypnobench.benchmark.tables.origins import remarks
 from hypnobench.benchmark.tables.rows import Row
 
 EARLIER_SHARED_CODE = "trained by earlier shared code than a later row of its group"
+PICKING = "Picking among them by these scores is selection on the test set"
 MOST_LISTED = 3
 
 
@@ -20,18 +22,22 @@ def on_scores(section: Section) -> list[str]:
         notes.append("Scores are means over seeds; the epochs are those of one seed.")
     if len(section.groups) > 1:
         notes.append("Rows of different groups are not comparable.")
-    present = {mark for row in section.rows for mark in row.marks}
-    notes += [f"{name}: {mark.meaning}" for name, mark in MARKS.items() if name in present]
+    notes += on_marks(section.rows)
     for group in section.groups:
-        notes += [section.label(group) + note for note in _on_group(group)]
+        notes += [section.label(group) + note for note in on_group(group)]
     return notes
+
+
+def on_marks(rows: Iterable[Row]) -> list[str]:
+    present = {mark for row in rows for mark in row.marks}
+    return [f"{name}: {mark.meaning}" for name, mark in MARKS.items() if name in present]
 
 
 def on_intervals(section: Section) -> list[str]:
     notes = ["95 % intervals, which allow for other subjects, other trained folds and other seeds."]
     if any(len(row.runs) > 1 for row in section.rows):
         notes.append("SD: the standard deviation over seeds.")
-    return notes + _on_shortages(section.rows)
+    return notes + on_shortages(section.rows)
 
 
 def on_tests(pairs: Sequence[Pair], section: Section) -> list[str]:
@@ -50,12 +56,12 @@ def on_tests(pairs: Sequence[Pair], section: Section) -> list[str]:
             "A gain that is not significant may still be real. Needs says what to add first to "
             "find out: more subjects, more folds (--folds) or more seeds (--seed)."
         )
-    return notes + _on_shortages([row for pair in pairs for row in (pair.first, pair.second)])
+    return notes + on_shortages([row for pair in pairs for row in (pair.first, pair.second)])
 
 
 def on_gains(contrasts: Iterable[Contrast]) -> list[str]:
     rows = [row for contrast in contrasts for row in (contrast.before, contrast.after)]
-    return ["The interval is that of the gain in kappa.", *_on_shortages(rows)]
+    return ["The interval is that of the gain in kappa.", *on_shortages(rows)]
 
 
 def on_scorers(section: Section) -> list[str]:
@@ -74,7 +80,7 @@ def duplicates(data: DataRecord) -> list[str]:
     return [f"{' and '.join(nights)} are one recording" for nights in data.duplicates]
 
 
-def _on_group(group: Group) -> list[str]:
+def on_group(group: Group) -> list[str]:
     data, notes = group.rows[0].manifest.data, []
     if data.missing:
         notes.append(f"The data lacks {_listed(data.missing)}.")
@@ -85,10 +91,12 @@ def _on_group(group: Group) -> list[str]:
             notes.append(f"{group.names[row]}: {'; '.join(said)}.")
     if earlier := [group.names[row] for row in group.rows if group.has_earlier_shared_code(row)]:
         notes.append(f"{_listed(earlier)}: {EARLIER_SHARED_CODE}. Run again to rule that out.")
+    for model, count in Counter(row.manifest.model for row in group.variants).items():
+        notes.append(f"{model} has {count} variants. {PICKING}. Use --sweep to choose.")
     return notes
 
 
-def _on_shortages(rows: Sequence[Row]) -> list[str]:
+def on_shortages(rows: Sequence[Row]) -> list[str]:
     notes = []
     enough = [row for row in rows if len(row.subjects) >= MIN_SUBJECTS]
     if len(enough) < len(rows):

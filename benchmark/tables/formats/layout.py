@@ -5,20 +5,28 @@ from typing import Any
 
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.stats.sleep import MEASURES
-from hypnobench.benchmark.stats.uncertainty import Interval
 from hypnobench.benchmark.tables import contrasts
 from hypnobench.benchmark.tables.contrasts import Contrast
 from hypnobench.benchmark.tables.formats import footnotes
+from hypnobench.benchmark.tables.formats.cells import (
+    NAMES,
+    NOTHING,
+    digits,
+    duration,
+    p_value,
+    sleep_digits,
+    span,
+    whole,
+)
 from hypnobench.benchmark.tables.formats.markup import Best, Block, Chapter, Table
 from hypnobench.benchmark.tables.groups import Group, Pair, Section, headline
 from hypnobench.benchmark.tables.published import SCORES, TOLERANCE, Published, published_for
 from hypnobench.benchmark.tables.rows import Row
+from hypnobench.benchmark.tables.validation import sweep_scores, validation_scores
 from hypnobench.datasets.night import STAGES
 
-NAMES = {"acc": "ACC", "mf1": "MF1", "kappa": "kappa"}
 SCORE_COLUMNS = (*NAMES.values(), *STAGES)
 GAIN_COLUMNS = (*(f"{name} gain" for name in NAMES.values()), "95 % interval")
-NOTHING = "-"
 
 
 def chapter(section: Section, *, details: bool = False) -> Chapter:
@@ -28,6 +36,7 @@ def chapter(section: Section, *, details: bool = False) -> Chapter:
         scorers_table(section),
         uncertainty_table(section),
         _tests_table(section, every_pair=details),
+        _validation_table(section, every_row=details),
         _shortcuts_table(section),
         _edits_table(section),
         _cost_table(section),
@@ -39,7 +48,7 @@ def chapter(section: Section, *, details: bool = False) -> Chapter:
 
 def short_chapter(section: Section) -> Chapter:
     """What a command prints of the runs that it has just made."""
-    tables = [scores_table(section), scorers_table(section)]
+    tables = [scores_table(section), scorers_table(section), _validation_table(section)]
     return Chapter(section.title, [table for table in tables if table.blocks])
 
 
@@ -77,7 +86,7 @@ def uncertainty_table(section: Section) -> Table:
 
     def cells(row: Row, group: Group) -> list[str]:
         spreads = [digits(name, row.seed_sd[name]) for name in OVERALL if seeded]
-        return [str(len(row.subjects)), *(_span(n, row.intervals[n]) for n in OVERALL), *spreads]
+        return [str(len(row.subjects)), *(span(n, row.intervals[n]) for n in OVERALL), *spreads]
 
     columns = ["Model", "Subjects", *NAMES.values()]
     if seeded:
@@ -100,9 +109,9 @@ def _tests_table(section: Section, every_pair: bool) -> Table:
             name(pair.first, group),
             name(pair.second, group),
             digits("kappa", gain.value, "+"),
-            _span("kappa", gain.interval, "+"),
+            span("kappa", gain.interval, "+"),
             f"{pair.test.effect_size:+.2f}",
-            _p(pair.p_holm) if gain.interval else NOTHING,
+            p_value(pair.p_holm) if gain.interval else NOTHING,
             "not significant" if pair.verdict == "not shown" else pair.verdict,
             pair.needs.removeprefix("more ") if pair.needs else "",
         ]
@@ -115,6 +124,38 @@ def _tests_table(section: Section, every_pair: bool) -> Table:
     columns = ("Model", "Against", "Gain", "95 % interval", "r", "p (Holm)", "Verdict", "Needs")
     title = "Paired tests" if every_pair else "Paired tests of the leader"
     return Table(title, columns, blocks, footnotes.on_tests(shown, section), labels=2)
+
+
+def _validation_table(section: Section, every_row: bool = False) -> Table:
+    """By default only the sweeps, and the variants of a model that were run by hand."""
+
+    def line(name: str, scores: dict[str, Any], chosen: str = "") -> list[str]:
+        return [name, *(digits(score, scores[score]) for score in OVERALL), chosen]
+
+    def lines(row: Row, group: Group) -> list[list[str]]:
+        wanted = every_row or row.manifest.sweep or row in group.variants
+        if not (wanted and (scores := validation_scores(row))):
+            return []
+        folds, found = sum(len(run.folds) for run in row.runs), [line(group.names[row], scores)]
+        for each in sweep_scores(row):
+            setting = ", ".join(f"{key}={value}" for key, value in each["changes"].items())
+            found.append(line(f"> {setting}", each, f"{each['chosen']} of {folds}"))
+        return found
+
+    blocks = [
+        Block(section.heading(group), found)
+        for group in section.groups
+        if (found := [each for row in group.rows for each in lines(row, group)])
+    ]
+    notes = [
+        "Means over folds and seeds, on the validation subjects. They chose the weights that were "
+        "kept, so these scores are too high to report as results."
+    ]
+    if any(row.manifest.sweep for row in section.rows):
+        notes.append(
+            "The lines marked > are a sweep's settings. Each fold keeps its best by kappa."
+        )
+    return Table("Validation scores", ("Model", *NAMES.values(), "Chosen in"), blocks, notes)
 
 
 def _shortcuts_table(section: Section) -> Table:
@@ -162,7 +203,7 @@ def _contrast(contrast: Contrast) -> list[str]:
     return [
         *(digits("kappa", row.scores["kappa"]) for row in (contrast.before, contrast.after)),
         *(digits(name, gains.get(name), "+") for name in OVERALL),
-        _span("kappa", kappa.interval if kappa else None, "+"),
+        span("kappa", kappa.interval if kappa else None, "+"),
     ]
 
 
@@ -173,9 +214,9 @@ def _cost_table(section: Section) -> Table:
         if not (cost := row.cost)["hardware"]:
             return None
         return [
-            _whole(cost["parameters"]),
-            _duration(cost["train_seconds"]),
-            _whole(cost["epochs_per_second"]),
+            whole(cost["parameters"]),
+            duration(cost["train_seconds"]),
+            whole(cost["epochs_per_second"]),
             "whole night" if cost["lookahead"] is None else str(cost["lookahead"]),
             str(machines.index(cost["hardware"]) + 1),
         ]
@@ -191,7 +232,7 @@ def _sleep_table(section: Section) -> Table:
         lines = []
         for label, kind, sign in ((name, "mae", ""), ("(bias)", "bias", "+")):
             errors = [(measure, row.sleep_errors[measure][kind]) for measure in MEASURES]
-            lines.append([label, *(_sleep_digits(*error, sign) for error in errors)])
+            lines.append([label, *(sleep_digits(*error, sign) for error in errors)])
         return lines
 
     blocks = [
@@ -234,7 +275,7 @@ def _published_table(section: Section) -> Table:
         status = "next row" if ours else "not run" if entry.model else "no model"
         printed = [entry.printed[name] or NOTHING for name in SCORES]
         label = f"{entry.method} [{notes.index(note) + 1}]"
-        rows.append([label, _whole(entry.epochs), *printed, status])
+        rows.append([label, whole(entry.epochs), *printed, status])
         if ours:
             rows += _attempted(entry, ours, entry.status(section))
         elif entry.model:
@@ -266,7 +307,7 @@ def _published_table(section: Section) -> Table:
 def _attempted(entry: Published, ours: Row, status: str) -> list[list[str]]:
     measured, gaps = headline(ours.scores), entry.gaps(ours)
     marks = f" [{', '.join(ours.marks)}]" if ours.marks else ""
-    label, epochs = f"> our {entry.model}{marks}", _whole(ours.scores["epochs"])
+    label, epochs = f"> our {entry.model}{marks}", whole(ours.scores["epochs"])
     return [
         [label, epochs, *(digits(name, measured[name]) for name in SCORES), "measured"],
         ["> ours minus published", "", *(digits(n, gaps.get(n), "+") for n in SCORES), status],
@@ -281,35 +322,3 @@ def _blocks(section: Section, cells: Callable[[Row, Group], Sequence[str] | None
         if rows:
             blocks.append(Block(section.heading(group), rows))
     return blocks
-
-
-def digits(score: str, value: float | None, sign: str = "") -> str:
-    """Kappa as it is; any other score in per cent."""
-    if value is None:
-        return NOTHING
-    return f"{value:{sign}z.3f}" if score == "kappa" else f"{100 * value:{sign}z.1f}"
-
-
-def _span(score: str, ends: Interval | None, sign: str = "") -> str:
-    return " to ".join(digits(score, end, sign) for end in ends) if ends else NOTHING
-
-
-def _sleep_digits(measure: str, value: float | None, sign: str) -> str:
-    if value is not None and measure.endswith("_minutes"):
-        return f"{value:{sign}z.1f}"
-    return digits(measure, value, sign)
-
-
-def _p(value: float) -> str:
-    return f"{value:.3f}" if value >= 0.001 else "<0.001"
-
-
-def _whole(value: float | None) -> str:
-    return NOTHING if value is None else f"{value:,.0f}"
-
-
-def _duration(seconds: float | None) -> str:
-    if seconds is None:
-        return NOTHING
-    unit, size = ("h", 3600) if seconds >= 5400 else ("min", 60) if seconds >= 90 else ("s", 1)
-    return f"{seconds / size:.1f} {unit}"

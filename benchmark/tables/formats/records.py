@@ -9,12 +9,13 @@ import pandas as pd
 from hypnobench.benchmark.runs.manifest import Manifest
 from hypnobench.benchmark.stats import metrics
 from hypnobench.benchmark.tables import contrasts, origins
-from hypnobench.benchmark.tables.formats.footnotes import EARLIER_SHARED_CODE, duplicates
+from hypnobench.benchmark.tables.formats.footnotes import EARLIER_SHARED_CODE, PICKING, duplicates
 from hypnobench.benchmark.tables.formats.markup import one_line
 from hypnobench.benchmark.tables.groups import Group, Pair, Section
 from hypnobench.benchmark.tables.names import short_code
 from hypnobench.benchmark.tables.published import Published, published_for
 from hypnobench.benchmark.tables.rows import Row
+from hypnobench.benchmark.tables.validation import sweep_scores, validation_scores
 
 Record = dict[str, Any]
 
@@ -74,6 +75,8 @@ def _ours(row: Row, group: Group, section: Section) -> Record:
     notes += origins.remarks(manifest)
     if group.has_earlier_shared_code(row):
         notes.append(EARLIER_SHARED_CODE)
+    if row in group.variants:
+        notes.append(f"one of several variants of {manifest.model}. {PICKING}")
     return {
         "model": manifest.model,
         "dataset": section.dataset,
@@ -118,6 +121,8 @@ def _ours(row: Row, group: Group, section: Section) -> Record:
         "missing_epochs": manifest.imported.missing_epochs if manifest.imported else 0,
         "weighted_f1": row.against_scorers and row.against_scorers["weighted_f1"],
         "scorers": row.ceiling,
+        "validation": validation_scores(row),
+        "sweep": sweep_scores(row),
     }
 
 
@@ -184,7 +189,7 @@ def _flat(record: Record) -> Iterator[tuple[str, Any]]:
     """Leaves out what does not fit in a cell: matrices, pairwise tests and single seeds."""
     for key, value in record.items():
         match key:
-            case "confusion" | "tests" | "runs" | "missing_folds":
+            case "confusion" | "tests" | "runs" | "missing_folds" | "sweep":
                 pass
             case "marks" | "best" | "notes":
                 yield key, ("; " if key == "notes" else " ").join(value)
@@ -209,7 +214,7 @@ def _flat(record: Record) -> Iterator[tuple[str, Any]]:
             case "sleep_errors":
                 for name, errors in value.items():
                     yield from ((f"{name}_{kind}", errors[kind]) for kind in ("bias", "mae"))
-            case "ours_minus_published":
+            case "ours_minus_published" | "validation":
                 yield from ((f"{key}_{n}", (value or {}).get(n)) for n in metrics.OVERALL)
             case _ if isinstance(value, dict):
                 yield from ((f"{key}_{name}", each) for name, each in value.items())

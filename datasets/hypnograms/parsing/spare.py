@@ -27,7 +27,7 @@ def reason_to_ignore(events: Events, cells: pd.Series) -> str:
         onsets = events.onsets[: len(numbers)]
         for role, expected in (("duration", np.diff(onsets)), ("end", onsets[1:])):
             if np.ptp(np.diff(onsets)) > 0 and np.isclose(numbers[:-1], expected).mean() > 0.75:
-                title = role + " (epochs)" * events.counted
+                title = f"{role} (epochs)" if events.counted else role
                 raise _refusal(events, cells, f"seems to give each row's {role}. Name it {title}")
     return "the stages and their times are in other columns"
 

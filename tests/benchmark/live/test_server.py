@@ -85,7 +85,7 @@ def test_a_fractional_rate_does_not_drift():
     onsets = []
     for epoch in night.cut(np.arange(60_006, dtype=np.float32)):
         onsets.append(epoch[0] / rate)
-        night.stage(epoch)
+        asyncio.run(Batcher(night.stager).stage(night, epoch))
     night.close()
     np.testing.assert_allclose(onsets, np.arange(20) * 30, atol=0.5 / rate + 1e-4)
 
@@ -234,7 +234,7 @@ def test_a_night_ends_after_a_day_and_its_signal_is_not_kept_in_memory():
     tracemalloc.start()
     for _ in range(2880 // len(SIGNAL)):
         for epoch in night.cut(SIGNAL.ravel()):
-            night.stage(epoch)
+            asyncio.run(Batcher(night.stager).stage(night, epoch))
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < 2e6  # the signal is 35 MB

@@ -1,16 +1,25 @@
 """What the figures draw, against scikit-learn or a plain formula."""
 
+from itertools import combinations, product
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import accuracy_score, cohen_kappa_score, confusion_matrix
 
 from hypnobench.benchmark.drawing.hypnograms import draw_probabilities
-from hypnobench.benchmark.reports import comparisons, nights, views
+from hypnobench.benchmark.drawing.labels import label_points
+from hypnobench.benchmark.drawing.style import BLUE
+from hypnobench.benchmark.reports import comparisons, costs, curves, nights, views
+from hypnobench.benchmark.reports.ranks import ranks_and_tests
+from hypnobench.benchmark.stats.calibration import Calibration
 from hypnobench.benchmark.tables.building import read_sections
+from hypnobench.benchmark.tables.contrasts import shortcut
+from hypnobench.benchmark.tables.formats.ranking import ranking_table, verdict
 
 from support.stored import labels, store_run
 
@@ -61,15 +70,47 @@ def test_scores_by_subject(named, weak, panel, name, metric, scale):
 
 
 def test_score_against_cost(named, weak):
-    figure = comparisons.score_against_cost(named)
+    figure = costs.score_against_cost(named)
     kappa = cohen_kappa_score(*labels(weak.runs[0].nights))
     seconds = 80 + np.mean(np.arange(8) ** 2)
-    costs = (64_000, seconds, 8 * 240 / np.sum(0.5 + np.arange(8) / 10))
-    for axes, cost in zip(figure.axes, costs, strict=True):
-        assert axes.texts[1].get_text() == "2"
-        assert axes.texts[1].get_position() == pytest.approx((cost, kappa))
+    expected = (64_000, seconds, 8 * 240 / np.sum(0.5 + np.arange(8) / 10))
+    for axes, cost in zip(figure.axes, expected, strict=True):
+        assert axes.texts[1].get_text() == "weak"
+        assert axes.texts[1].xy == pytest.approx((cost, kappa))
         assert axes.lines[2].get_ydata() == pytest.approx(weak.intervals["kappa"])
-    assert figure.legends[0].texts[1].get_text() == "2  weak"
+
+
+def test_names_of_crowded_points_do_not_overprint():
+    figure = Figure((9, 3))
+    axes, points = figure.subplots(), np.random.default_rng(0).normal(0.5, 0.02, (14, 2))
+    figure.draw_without_rendering()
+    label_points(axes, points, [f"deepsleepnet-{number}" for number in range(14)])
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(name) for name in axes.texts]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_the_picture_of_paired_tests_shows_each_gain_and_verdict(tmp_path):
+    for seed, (name, accuracy) in product(range(3), {"a": 0.9, "b": 0.6, "c": 0.6}.items()):
+        store_run(tmp_path, name, accuracy, seed=seed)
+    [group] = read_sections(tmp_path)[0].groups
+    tests = ranks_and_tests(group).axes[1]
+    kappas = [row.by_subject("kappa").mean() for row in group.rows]
+    assert {text.get_position(): float(text.get_text()) for text in tests.texts} == pytest.approx(
+        {(j, i): kappas[i] - kappas[j] for i, j in combinations(range(3), 2)}, abs=0.005
+    )
+    assert [cell.get_facecolor() == to_rgba(BLUE) for cell in tests.patches] == [True, True, False]
+    assert verdict(group).endswith("It differs significantly from every other model.")
+    table = ranking_table(read_sections(tmp_path)[0], read_sections(tmp_path)[0].leading)
+    assert [line[-1] for line in table.blocks[0].rows] == ["-", "3", "2"]
+
+
+def test_a_nearly_empty_bin_of_calibration_is_not_drawn():
+    counts = np.array([0, 0, 3, 0, 0, 0, 0, 0, 500, 500])
+    found = Calibration(counts, np.linspace(0.05, 0.95, 10), np.full(10, 0.9), 0)
+    row = type("Row", (), {"calibration": found})
+    drawn = comparisons.reliability({row: "m"}).axes[0].lines[1]
+    assert drawn.get_xdata() == pytest.approx([0.85, 0.95])
 
 
 def test_calibration(named, weak):
@@ -77,7 +118,7 @@ def test_calibration(named, weak):
     sure = np.concatenate([n.probabilities[n.stages >= 0].max(axis=1) for n in tested])
     accuracy, confidence = calibration_curve(np.equal(*labels(tested)), sure, n_bins=10)
     drawn = axes.lines[1].get_xydata()
-    np.testing.assert_allclose(drawn[5:], np.c_[confidence, accuracy], atol=0.005)
+    np.testing.assert_allclose(drawn, np.c_[confidence, accuracy], atol=0.005)
     shares = np.histogram(sure, 10, (0, 1))[0] / len(sure)
     assert [bar.get_height() for bar in axes.patches] == pytest.approx(shares, abs=0.002)
     ece = np.sum(shares[5:] * abs(confidence - accuracy))
@@ -95,10 +136,14 @@ def test_errors_in_sleep_statistics_are_model_minus_scorer(named, weak):
 
 
 def test_training_curves_count_passes_across_phases(named):
-    figure = comparisons.training_curves(named)
+    figure = curves.training_curves(named)
     loss, validation = (figure.axes[at].lines[0].get_xydata() for at in (1, 3))
     expected = [(n + offset, 2 / (n + 1)) for offset in (0, 3) for n in (1, 2, 3)]
     np.testing.assert_allclose(loss[np.isfinite(loss[:, 0])], expected * 8)
+    assert {t.get_text().strip(): t.get_position()[0] for t in figure.axes[1].texts} == {
+        "start": 0,
+        "tune": 3,
+    }
     expected = [(n + 3, 0.6 - 0.4 / n) for n in (1, 2, 3)]
     np.testing.assert_allclose(validation[np.isfinite(validation[:, 0])], expected * 8)
 
@@ -107,21 +152,16 @@ def test_training_curves_place_a_validation_within_a_pass_where_it_fell():
     marks = [("a", 0.5), ("a", 2), ("b", 0.25), ("b", 1)]
     history = [{"phase": phase, "pass": done, "loss": 1} for phase, done in marks]
     fold = SimpleNamespace(record=SimpleNamespace(history=history))
-    passes, _ = comparisons._curves(
-        SimpleNamespace(runs=[SimpleNamespace(folds={0: fold})]), "loss"
-    )
+    passes, _ = curves._curves(SimpleNamespace(runs=[SimpleNamespace(folds={0: fold})]), "loss")
     assert passes[np.isfinite(passes)].tolist() == [0.5, 2, 2.25, 3]
 
 
 def test_shortcuts(section):
-    figure = comparisons.shortcut_effects(section)
-    _, without, taken = figure.axes[0].lines
-    for line, group in zip((without, taken), section.groups, strict=True):
-        expected = 100 * accuracy_score(*labels(group.rows[0].runs[0].nights))
-        assert line.get_xdata() == pytest.approx([expected])
-    legend = figure.legends[0]
-    assert [text.get_text() for text in legend.texts] == ["without the shortcut", "with it"]
-    assert [h.get_marker() for h in legend.legend_handles] == [without.get_marker(), "^"]
+    _, gain, interval = comparisons.shortcut_effects(section).axes[0].lines
+    without, taken = (accuracy_score(*labels(g.rows[0].runs[0].nights)) for g in section.groups)
+    assert gain.get_xdata() == pytest.approx([100 * (taken - without)])
+    ends = shortcut(section.groups[1].rows[0], section.rows).gains["acc"].interval
+    assert interval.get_xdata() / 100 == pytest.approx(ends)
 
 
 def test_a_nights_title_and_panels(weak):

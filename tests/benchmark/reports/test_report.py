@@ -30,12 +30,15 @@ def test_the_page_opens_offline_and_shows_marks_and_names_as_text(page, tmp_path
     with open_tab() as tab:
         tab.page.goto(alone.as_uri())
         widths = tab.page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        headings = tab.page.locator("table").first.locator("tbody th").all_inner_texts()
-        cells = tab.page.locator("td").all_inner_texts()
+        assert "has the highest kappa" in tab.page.locator("p").first.inner_text()
+        assert tab.page.locator("table:visible, img:visible").count() == 2
+        tab.page.get_by_text("Scores", exact=True).click()
+        headings = tab.page.locator("details table").first.locator("tbody th").all_inner_texts()
+        cells = tab.page.locator("td:visible").all_inner_texts()
         assert tab.page.locator("b, script").count() == 0
     assert tab.errors == []
     assert [url for url in tab.requests if not url.startswith("data:")] == [alone.as_uri()]
-    assert len(widths) == 15
+    assert len(widths) == 16
     assert min(widths) > 1000
     assert {AWKWARD, "=unfinished"} <= set(cells)
     assert [heading.partition("[")[2] for heading in headings] == [

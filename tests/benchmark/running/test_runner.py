@@ -178,6 +178,7 @@ def test_time_left_follows_the_pace_of_the_running_fold(tmp_path, monkeypatch):
     for now, done in ((100, 0.25), (110, 0.5)):
         monkeypatch.setattr(progress, "monotonic", lambda now=now: now)
         progress.reporter(tasks[0].files)(done, "pass 2")
+        tracker.refresh()
         lines = tracker.lines()
     assert lines == {
         "all folds": (0.125, "about 2 min left"),

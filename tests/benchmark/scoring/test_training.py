@@ -41,7 +41,7 @@ def test_a_bad_destination_is_refused_before_training(dataset, tmp_path):
     for out, cause in [
         (tmp_path, "is a folder"),
         (recording, "holds something else"),
-        (recording / "w", "cannot be written"),
+        (recording / "w", "cannot be written to"),
     ]:
         with pytest.raises(InputError, match=cause):
             benchmark.train("spectral", dataset, out=out)

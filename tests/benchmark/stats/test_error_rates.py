@@ -27,7 +27,6 @@ from support.studies import (
 
 
 def test_the_simulated_and_the_assumed_noise_are_those_of_the_reference_runs():
-    """With new reference runs, renew these sizes and the figures in docs/statistics.md."""
     assert studies.reference_noise() == pytest.approx(TWO_NETWORKS, abs=0.001)
     largest = max(row.seed_sd["kappa"] for row in studies.reference_rows())
     assert round(largest, 2) == ASSUMED_SEED_SD

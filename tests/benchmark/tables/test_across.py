@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.metrics import cohen_kappa_score, f1_score
 
 from hypnobench import benchmark
-from hypnobench.benchmark.reports import comparisons, transfer
+from hypnobench.benchmark.reports import comparisons, costs, generalisation
 from hypnobench.benchmark.runs.store import read_run, read_runs, run_path
 from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.matrices import matrices_of
@@ -105,7 +105,7 @@ def test_the_matrix_has_each_score_in_its_place(tmp_path):
     ]
     assert printed(tmp_path)["Train by test"] == expected
     [matrix] = matrices_of(read_sections(tmp_path))
-    axes = transfer.train_by_test(matrix).axes[0]
+    axes = generalisation.train_by_test(matrix).axes[0]
     assert [label.get_text() for label in axes.get_yticklabels()] == ["clinic, C3", "lab, C4"]
     assert f"{axes.images[0].get_array()[0, 1]:.3f}" == kappa["clinic", "lab"]
 
@@ -115,7 +115,7 @@ def test_a_learning_curve_ends_at_the_run_on_everyone(tmp_path):
         benchmark.run(Centroids, toy_dataset(6), folds=3, results=tmp_path, **options)
     table = benchmark.table(tmp_path).query("changes == ''").sort_values("train_subjects")
     [section] = read_sections(tmp_path)
-    [line] = transfer.learning_curves(section).axes[0].lines
+    [line] = generalisation.learning_curves(section).axes[0].lines
     assert line.get_xdata().tolist() == [1, 2, 4]
     assert line.get_ydata().tolist() == table.kappa.tolist()
 
@@ -156,7 +156,7 @@ def test_weighted_f1_is_a_mean_over_nights_and_seeds(tmp_path):
 
 def test_the_report_shows_them_all(tmp_path, monkeypatch):
     monkeypatch.setattr("hypnobench.benchmark.reports.nights.hypnograms", lambda run: None)
-    few = {"Calibration": comparisons.reliability, "Cost": comparisons.score_against_cost}
+    few = {"Calibration": comparisons.reliability, "Cost": costs.score_against_cost}
     monkeypatch.setattr("hypnobench.benchmark.reports.page.COMPARISONS", few)
     page = benchmark.report(FIXTURE, out=tmp_path).read_text("utf-8")
     for title in ("Train by test: ", "Learning curves", "Beside the human scorers"):

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -44,19 +45,38 @@ def test_names_cannot_steer_a_terminal(results):
     assert "two lines [31m" in format_table(results)
 
 
-@pytest.mark.parametrize("included", [False, True])
-def test_latex_compiles_alone_and_inside_a_paper(results, tmp_path, included):
+def pdflatex(folder, latex, options):
+    """The log of a paper that holds `latex`. Without `options`, it is compiled on its own."""
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not on PATH")
-    latex = format_table(results, format="latex", details=True, published=True)
-    (tmp_path / "tables.tex").write_text(latex, "utf-8")
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}\end{document}"
+    (folder / "tables.tex").write_text(latex, "utf-8")
+    (folder / "paper.tex").write_text(
+        rf"\documentclass[{options}]{{article}}\usepackage{{booktabs}}"
+        r"\begin{document}Text.\input{tables}\end{document}"
     )
-    name = "paper" if included else "tables"
+    name = "paper" if options else "tables"
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", name]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1000:]
-    assert (tmp_path / f"{name}.pdf").exists()
+    assert (folder / f"{name}.pdf").exists()
+    return done.stdout
+
+
+@pytest.mark.parametrize("options", [None, "onecolumn", "twocolumn"])
+def test_latex_compiles_alone_and_inside_a_paper(results, tmp_path, options):
+    latex = format_table(results, format="latex", details=True, published=True)
+    assert not re.search("Overfull|too large|multiply", pdflatex(tmp_path, latex, options))
     assert r"\textless{}b\textgreater{}\&\_\% &" in latex
-    assert included or "Overfull" not in done.stdout
+    assert latex.count(r"\label{") == latex.count(r"\caption{")
+
+
+def test_three_datasets_and_long_names_fit_a_two_column_page(tmp_path):
+    channels = {"sleep-edf-13": "Fpz-Cz", "sleep-edf-18": "Fpz-Cz", "mass-ss3": "F4-EOG (Left)"}
+    changes = {"finetune.class_weights": "sqrt-inverse", "augment": "gain:0.5:2,shift:-3:3:0.1"}
+    for name, channel in channels.items():
+        data = {"name": name, "channel": channel}
+        store_run(tmp_path, "sleeptransformer", 0.9, data=data)
+        store_run(tmp_path, "a_model_with_a_very_long_name", data=data, changes=changes)
+        store_run(tmp_path, "sleeptransformer", data=data, split="epoch", shortened=True)
+    log = pdflatex(tmp_path, format_table(tmp_path, format="latex"), "twocolumn")
+    assert not re.search("Overfull|too large|multiply", log)

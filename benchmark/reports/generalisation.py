@@ -21,7 +21,7 @@ from hypnobench.benchmark.drawing.style import (
 )
 from hypnobench.benchmark.runs.identity import experiment_key
 from hypnobench.benchmark.tables.formats import across
-from hypnobench.benchmark.tables.formats.layout import NAMES
+from hypnobench.benchmark.tables.formats.cells import NAMES
 from hypnobench.benchmark.tables.groups import Section
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.matrices import Matrix
@@ -75,7 +75,8 @@ def learning_curves(section: Section) -> Figure | None:
         axes.set(xscale="log", xlabel="Subjects on the training side")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_ylabel(f"{NAMES[score]}{' (%)' * (scale > 1)}, with its 95 % interval")
+        unit = "" if score == "kappa" else " (%)"
+        axes.set_ylabel(f"{NAMES[score]}{unit}, with its 95 % interval")
     labels = [textwrap.fill(name, 70, break_on_hyphens=False) for name in curves]
     figure.legend(lines, labels, loc="outside lower center", ncols=2)
     return figure

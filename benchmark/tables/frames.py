@@ -1,0 +1,85 @@
+"""What lies behind a table, as frames for your own analysis."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hypnobench.benchmark.runs.choosing import Names
+from hypnobench.benchmark.runs.store import RESULTS, Run
+from hypnobench.benchmark.stats.metrics import scores
+from hypnobench.benchmark.tables.building import read_sections
+from hypnobench.benchmark.tables.groups import headline
+from hypnobench.benchmark.tables.rows import Row
+from hypnobench.datasets.night import STAGES
+
+
+def predictions(
+    results: Path | str = RESULTS, *, model: Names = None, dataset: Names = None
+) -> pd.DataFrame:
+    """A row for each test epoch of each run: its `stage`, the `predicted` one and probabilities.
+
+    `epoch` counts from 0 within the night as it was loaded. An unscored epoch has no `stage`.
+    """
+    parts = []
+    for _, run, facts in _runs(results, model, dataset):
+        for index, fold in run.folds.items():
+            for night in fold.nights:
+                columns = {
+                    "fold": index,
+                    "subject": night.subject,
+                    "night": night.id,
+                    "epoch": np.arange(len(night.stages)),
+                    "stage": pd.Categorical.from_codes(night.stages, pd.Index(STAGES)),
+                    "predicted": pd.Categorical.from_codes(night.predicted, pd.Index(STAGES)),
+                    **dict(zip(STAGES, night.probabilities.T, strict=True)),
+                }
+                epochs = pd.DataFrame(facts | columns)
+                parts.append(epochs[epochs["predicted"].notna()])  # the others are another fold's
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def subject_scores(
+    results: Path | str = RESULTS, *, model: Names = None, dataset: Names = None
+) -> pd.DataFrame:
+    """A row for each test subject of each run, with that person's nights taken together."""
+    records = []
+    for row, run, facts in _runs(results, model, dataset):
+        for subject, matrix in zip(row.subjects, row.matrices[row.runs.index(run)], strict=True):
+            own = {"subject": subject, "epochs": int(matrix.sum())}
+            records.append(facts | own | headline(scores(matrix)))
+    return pd.DataFrame(records)
+
+
+def histories(
+    results: Path | str = RESULTS, *, model: Names = None, dataset: Names = None
+) -> pd.DataFrame:
+    """A row for each pass of each fold: the loss, the learning rate and any validation scores."""
+    return pd.DataFrame(
+        facts | {"fold": index} | entry
+        for _, run, facts in _runs(results, model, dataset)
+        for index, fold in run.folds.items()
+        for entry in fold.record.history
+    )
+
+
+def _runs(
+    results: Path | str, model: Names, dataset: Names
+) -> Iterator[tuple[Row, Run, dict[str, Any]]]:
+    """Each run, with its row of the table and the columns that say which it is."""
+    for section in read_sections(results, model=model, dataset=dataset):
+        for group in section.groups:
+            for row in group.rows:
+                for run in row.runs:
+                    facts = {
+                        "model": row.manifest.model,
+                        "label": group.names[row],
+                        "dataset": section.dataset,
+                        "channel": section.channel,
+                        "marks": " ".join(row.marks),
+                        "run": run.path.name,
+                        "seed": run.manifest.seed,
+                    }
+                    yield row, run, facts
