@@ -21,6 +21,7 @@ from hypnobench.models.registry.setups import Setup
 TESTS = Path(__file__).parent
 FORMAT_1 = TESTS / "fixtures/format-1"
 FORMAT_2 = TESTS / "fixtures/format-2"
+SWEEP = TESTS / "fixtures/sweep"
 MEMBERS = {
     models.Model: "fit predict to_arrays from_arrays count_parameters stream explain",
     models.Network: "scaling teach views",
@@ -80,6 +81,7 @@ def json_keys(bench, folder):
         ["datasets", "--json"],
         ["cache", "--json"],
         ["evaluate", labels, labels, "--json"],
+        ["runs", "--results", FORMAT_1, "--json"],
         ["models", "--json"],
         ["models", "spectral", "--json"],
         ["table", "--results", FORMAT_1, "--format", "json", "--published"],
@@ -87,6 +89,8 @@ def json_keys(bench, folder):
         printed = json.loads(bench(command, *arguments).out)
         for row in printed if isinstance(printed, list) else [printed]:
             yield from (f"{command} JSON {key}" for key in row)
+    for frame in (benchmark.predictions, benchmark.subject_scores):
+        yield from (f"{frame.__name__} column {column}" for column in frame(FORMAT_1).columns)
     yield from (f"table CSV {column}" for column in benchmark.table(FORMAT_1).columns)
 
 
@@ -115,7 +119,7 @@ def test_looking_around_does_not_import_torch(arguments):
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=["format 1", "format 2"])
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, SWEEP], ids=lambda folder: folder.name)
 def test_a_stored_run_opens_whole(folder):
     expected = json.loads((folder / "expected.json").read_text())["table"]
     [row] = json.loads(benchmark.format_table(folder, format="json"))
@@ -123,9 +127,10 @@ def test_a_stored_run_opens_whole(folder):
         assert row[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 
-def test_a_stored_run_keeps_its_key_and_so_is_not_trained_again():
-    [stored] = read_runs(FORMAT_2)
-    assert run_path(FORMAT_2, stored.manifest) == stored.path
+@pytest.mark.parametrize("folder", [FORMAT_2, SWEEP], ids=lambda folder: folder.name)
+def test_a_stored_run_keeps_its_key_and_so_is_not_trained_again(folder):
+    [stored] = read_runs(folder)
+    assert run_path(folder, stored.manifest) == stored.path
 
 
 @pytest.mark.parametrize("name", ["spectral", "tsinalis"])

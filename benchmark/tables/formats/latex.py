@@ -72,16 +72,14 @@ def _float(table: Table, caption: str, label: str) -> Iterator[str]:
     count, words = len(table.columns), table.labels
     rows = [table.columns, *(row for block in table.blocks for row in block.rows)]
     widths = [max(map(_width, column)) + 2 * PADDING for column in zip(*rows, strict=True)]
-    headings = [_width(block.heading) + 2 * PADDING for block in table.blocks]
-    spans = [_width(title) + 2 * PADDING for title, _ in table.spans]
-    natural = max(sum(widths), *headings, sum(widths[:words]) + sum(spans))
-    wraps = natural > NARROW_PAGE
-    word_columns, heading_column = "l" * words, "l"
-    if wraps:  # the words share what the numbers leave of the line, whatever its length
-        numbers = sum(widths[words:]) + 2 * PADDING * words
-        word_columns = rf"p{{\dimexpr(\linewidth-{numbers:.1f}em)/{words}\relax}}" * words
-        heading_column = rf"p{{\dimexpr\linewidth-{2 * PADDING}em\relax}}"
-    float_kind = "table" if natural <= COLUMN else "table*"
+    wraps, word_columns = sum(widths) > NARROW_PAGE, "l" * words
+    if wraps:  # the words get what the numbers leave of the line, and no more than they need
+        left = (
+            rf"\dimexpr(\linewidth-{sum(widths[words:]) + 2 * PADDING * words:.1f}em)/{words}\relax"
+        )
+        needs = (f"{width:.1f}em" for width in widths[:words])
+        word_columns = "".join(rf"p{{\ifdim{left}<{need} {left}\else {need}\fi}}" for need in needs)
+    float_kind = "table" if sum(widths) <= COLUMN else "table*"
     size, smaller = SIZES[:2] if sum(widths) <= WIDE_PAGE else SIZES[1:]
 
     def line(row: Sequence[str]) -> str:
@@ -93,20 +91,20 @@ def _float(table: Table, caption: str, label: str) -> Iterator[str]:
     yield rf"\begin{{{float_kind}}}[tp]"
     yield rf"\caption{{{_text(caption)}}}\label{{tab:{label}}}"
     yield rf"\centering{size}\setlength{{\tabcolsep}}{{{PADDING}em}}\smallskip"
-    yield rf"\begin{{tabular}}{{{word_columns}{'r' * (count - words)}}}"
+    columns = r"@{\extracolsep{\fill}}" + word_columns + "r" * (count - words)
+    yield rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}"
     yield r"\toprule"
     if table.spans:
         yield from _spans(table, widths)
     yield line(table.columns)
     for heading, block in table.blocks:
         yield r"\midrule"
-        if heading:
-            ragged = r"\raggedright" if wraps else ""
-            emphasised = rf"{ragged}\emph{{{_text(heading)}}}"
-            yield rf"\multicolumn{{{count}}}{{{heading_column}}}{{{emphasised}}} \\"
+        if heading:  # in a box without width, so that it does not stretch the last column
+            text = rf"\parbox[t]{{0.98\linewidth}}{{\raggedright\emph{{{_text(heading)}}}\strut}}"
+            yield rf"\multicolumn{{{count}}}{{@{{}}l}}{{\rlap{{{text}}}}} \\"
         yield from map(line, block)
     yield r"\bottomrule"
-    yield r"\end{tabular}"
+    yield r"\end{tabular*}"
     yield r"\par\smallskip\raggedright\scriptsize"
     yield from (rf"{_text(note)}\par" for note in table.notes)
     yield from (rf"\texttt{{{_text(command)}}}\par" for command in table.commands)

@@ -1,5 +1,7 @@
 """The answer that a report opens with: the order of a group, and what it cannot tell apart."""
 
+from statistics import mode
+
 from hypnobench.benchmark.tables.formats import footnotes
 from hypnobench.benchmark.tables.formats.cells import NOTHING, digits, span
 from hypnobench.benchmark.tables.formats.markup import Block, Table
@@ -19,10 +21,12 @@ def verdict(group: Group) -> str:
     close = [group.names[row] for row in _undecided(leader, group)]
     if not close:
         return f"{first} It differs significantly from every other model."
+    needs = [pair.needs for pair in group.pairs if pair.first is leader and pair.needs]
+    advice = f" {mode(needs).capitalize()} would help most." if needs else ""
     if len(close) == len(others):
-        return f"{first} But these runs cannot tell it apart from any other model."
+        return f"{first} But these runs cannot tell it apart from any other model.{advice}"
     rivals = ", ".join(close)
-    return f"{first} These runs cannot tell it apart from {rivals}. It differs from the rest."
+    return f"{first} It differs from all but {rivals}, which cannot be told from it.{advice}"
 
 
 def ranking_table(section: Section, group: Group) -> Table:

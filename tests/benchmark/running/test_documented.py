@@ -26,6 +26,10 @@ def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
+def words(line):
+    return re.findall(r"\b[A-Za-z]+\b", line)
+
+
 def notebook(page):
     names = {"__name__": "__main__"}
     for block in blocks(page, "python"):
@@ -33,11 +37,25 @@ def notebook(page):
     return names
 
 
-def test_a_new_model_is_checked_and_in_the_table(bench):
-    for line in blocks("adding-a-model.md", "sh")[0].splitlines():
-        outcome = bench(*shlex.split(line)[1:], *["--fold=0"] * line.startswith("bench run"))
+def test_the_tutorial_runs_and_prints_what_it_shows(bench):
+    """Networks round differently on other processors, so their digits are not compared."""
+    steps = re.findall(
+        r"^\$ (bench .*)\n((?:(?!\$ |```).*\n)*)", (DOCS / "tutorial.md").read_text("utf-8"), re.M
+    )
+    assert len(steps) >= 8
+    for command, shown in steps:
+        command, _, file = command.partition(" > ")
+        outcome = bench(*shlex.split(command)[1:])
         assert outcome.code == 0, outcome
-    assert benchmark.table().set_index("model").loc["mynet", "kappa"] > 0.3
+        if file:
+            Path(file).write_text(outcome.out, "utf-8")
+        for line in shown.splitlines():
+            if line.startswith("spectral "):
+                assert line.split() in [each.split() for each in outcome.out.splitlines()]
+            elif line != "...":
+                assert words(line) in map(words, outcome.out.splitlines()), line
+    assert benchmark.table().set_index("label").loc["mynet", "kappa"] > 0.5
+    assert r"\label{tab:summary}" in Path("table.tex").read_text("utf-8")
 
 
 def test_the_example_models_keep_the_contract():

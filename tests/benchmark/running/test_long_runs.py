@@ -160,6 +160,7 @@ def test_each_job_sees_one_gpu_and_its_share_of_threads(tmp_path, monkeypatch):
 
     monkeypatch.setattr("torch.cuda.device_count", lambda: 2)
     monkeypatch.setattr(machine, "cpu_count", lambda **_: 6)
+    monkeypatch.setattr(machine, "_free_cores", lambda: 6)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,7")
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     run(Telling, toy_dataset(2), jobs=2, results=tmp_path)
@@ -234,3 +235,15 @@ def test_dask_with_a_worker_killed_in_mid_fold_gives_the_local_table(tmp_path, c
     np.testing.assert_array_equal(predictions(tmp_path / "remote"), predictions(tmp_path / "local"))
     timings = [name for name in local if "second" in name]
     assert_frame_equal(remote.drop(columns=timings), local.drop(columns=timings))
+
+
+def test_a_cluster_without_workers_says_so_and_goes_on_when_one_comes(tmp_path, cluster, caplog):
+    scheduler, start_worker = cluster
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(
+            lambda: wait_for(lambda: "No worker is there" in caplog.text) and start_worker()
+        )
+        address = scheduler.scheduler_address
+        table = run(Centroids, toy_dataset(2), fold=0, scheduler=address, results=tmp_path)
+    assert caplog.text.count("No worker is there, and 1 fold(s) wait") == 1
+    assert table["epochs"].item() == 39
