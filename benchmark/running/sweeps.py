@@ -46,6 +46,12 @@ class Sweep:
             candidates.append(Candidate(changed, spelled(values)))
         return cls(spelled(own), tuple(candidates))
 
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What is set and not swept. A default counts too, if it overrides the sweep."""
+        everything = {k: v for each in self.candidates for k, v in each.setup.changes.items()}
+        return {key: everything[key] for key in sorted(everything) if key not in self.values}
+
 
 def judge(stager: Stager, candidate: Candidate, validation: Sequence[Night]) -> Trial:
     matrices = [confusion(n.stages, stager.predict(n.signal).argmax(axis=1)) for n in validation]

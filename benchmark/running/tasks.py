@@ -118,7 +118,7 @@ def _tasks(
     ]
     chosen = options.chosen_folds(protocol.folds)
     shortened = any(candidate.setup.shortened for candidate in sweep.candidates)
-    trained = setup
+    changes, trained = sweep.changes, setup
     if options.select_on == "test":
         selecting = (replace(each, setup=_selecting(each.setup)) for each in sweep.candidates)
         trained, sweep = _selecting(setup), replace(sweep, candidates=tuple(selecting))
@@ -128,7 +128,7 @@ def _tasks(
         code=code.fingerprint,
         shared_code=code.shared,
         recipe=setup.recipe,
-        changes=spelled(setup.changes),
+        changes=spelled(changes),
         sweep=sweep.values,
         settings=spelled(setup.settings),
         phases=spelled([asdict(phase) for phase in trained.phases]),

@@ -49,11 +49,13 @@ def prepare_night(signal: Signal, stager: Stager) -> Signal:
 
 
 def kernels_for(stager: Stager) -> Kernels:
-    """The fastest, unless the model is causal and so must give the same stages live as offline.
+    """The fastest that the model was trained with, unless it is causal.
 
-    How bfloat16 rounds depends on the batch, and that can turn a close call.
+    A causal model must give the same stages live as offline, and how bfloat16 rounds depends on
+    the size of the batch.
     """
-    return "float32" if stager.model.lookahead == 0 else "auto"
+    trained_so = all(phase.kernels == "auto" for phase in stager.setup.phases)
+    return "auto" if trained_so and stager.model.lookahead != 0 else "float32"
 
 
 def stage_offline(stager: Stager, prepared: Signal) -> Probabilities:

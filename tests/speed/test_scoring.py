@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from time import sleep
 
-import numpy as np
 import pytest
 
+from hypnobench.benchmark.scoring.epochs import stage_offline
 from hypnobench.datasets.signals.resampling import resample
 from hypnobench.models import Stager, available
 from hypnobench.models.registry.setups import Setup
@@ -17,7 +17,7 @@ from hypnobench.models.registry.setups import Setup
 from support.serving import linked, night_of
 
 MODELS = list(available().name)
-STREAMS, EARLIER_EPOCHS = 50, 40
+STREAMS = 50
 
 
 def untrained(model):
@@ -30,7 +30,8 @@ def test_staging_eight_hours(benchmark, model):
     stager = untrained(model)
     signal = resample(night_of(epochs=960).signal, stager.rate)
     benchmark.group = "staging 8 hours"
-    probabilities = benchmark.pedantic(stager.predict, [signal], rounds=5, warmup_rounds=1)
+    rounds = 1 if model == "sleepyco" else 3  # which takes minutes
+    probabilities = benchmark.pedantic(stage_offline, [stager, signal], rounds=rounds)
     assert probabilities.shape == (960, 5)
 
 
@@ -48,27 +49,28 @@ def address(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_fifty_streams(benchmark, address):
+def test_fifty_streams(benchmark, address, model):
     """The longest wait for a stage, in the worst case: all streams end an epoch at once."""
+    # Networks pad a short past, so only these two cost more as the night goes on.
+    earlier = {"hypnonet": 64, "spectral": 64}.get(model, 2)
     epochs = night_of(epochs=960).signal
 
     def all_but_the_last_second():
-        for second in np.split(epochs[EARLIER_EPOCHS], 30)[:-1]:
-            for link in links:
-                link.send(second)
-            sleep(1)
+        for link in links:
+            link.send(epochs[earlier, :-100])
+        sleep(1)
 
     def last_second():
         for link in links:
-            link.send(epochs[EARLIER_EPOCHS, -100:])
+            link.send(epochs[earlier, -100:])
         return [link.hear() for link in links]
 
     with ExitStack() as stack:
         links = [stack.enter_context(linked(address, f"bed-{i}")) for i in range(STREAMS)]
-        for epoch in epochs[:EARLIER_EPOCHS]:  # enough to fill every network's window
+        for epoch in epochs[:earlier]:
             for link in links:
                 link.send(epoch)
             assert all(link.hear()["type"] == "stage" for link in links)
         benchmark.group = "50 streams: longest wait"
         answers = benchmark.pedantic(last_second, setup=all_but_the_last_second, rounds=1)
-    assert {answer["epoch"] for answer in answers} == {EARLIER_EPOCHS}
+    assert {answer["epoch"] for answer in answers} == {earlier}

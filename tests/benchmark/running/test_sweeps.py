@@ -7,6 +7,8 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 
 from hypnobench import benchmark
+from hypnobench.benchmark.running.run_options import Options
+from hypnobench.benchmark.running.tasks import make_tasks
 from hypnobench.benchmark.runs.store import read_runs
 from hypnobench.datasets import Dataset, InputError
 from hypnobench.models import Stager
@@ -118,3 +120,13 @@ def test_variants_that_were_run_by_hand_get_a_warning_and_their_validation_score
         )
     lines = printed(tmp_path, details=False)["Validation scores"]
     assert [line[:2] for line in lines] == [["net", "70.0"], ["net (lr=0.1)", "60.0"]]
+
+
+def test_a_sweep_is_the_same_run_in_any_order_and_another_if_a_phase_is_held(tmp_path):
+    def folder(**options):
+        chosen = Options(recipe="paper", results=tmp_path, **options)
+        return make_tasks(Tiny, toy_dataset(4), chosen)[0].files.run
+
+    plain = folder(sweep={"lr": "0.1,1e-3"})
+    assert plain == folder(sweep={"lr": [0.001, 0.1]})
+    assert plain != folder(sweep={"lr": "0.1,1e-3"}, changes={"warm.lr": 0.02})  # its default
