@@ -58,6 +58,12 @@ def test_the_tutorial_runs_and_prints_what_it_shows(bench):
     assert r"\label{tab:summary}" in Path("table.tex").read_text("utf-8")
 
 
+def test_the_readme_introduces_every_model():
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    section = readme.partition("## The models")[2].partition("\n## ")[0]
+    assert set(re.findall(r"^\| `(.*?)`", section, re.M)) == set(models.available()["name"])
+
+
 def test_the_example_models_keep_the_contract():
     names = notebook("adding-a-model.md")
     for name in ("Shallow", "Sequence"):
