@@ -15,13 +15,14 @@ from hypnobench.benchmark.outside.aligning import place
 from hypnobench.benchmark.outside.matching import match_files
 from hypnobench.benchmark.outside.predictions import read_prediction
 from hypnobench.benchmark.outside.storing import store
+from hypnobench.benchmark.running.data_options import dataset_of
 from hypnobench.benchmark.running.describing import data_record
 from hypnobench.benchmark.running.folds import in_order
 from hypnobench.benchmark.runs.manifest import FoldRecord, FoldSubjects, ImportRecord, Manifest
 from hypnobench.benchmark.runs.store import RESULTS, Run, StagedNight
 from hypnobench.benchmark.stats.metrics import confusion
 from hypnobench.benchmark.tables.building import runs_frame
-from hypnobench.datasets.catalogue import LONGEST_NAME, fits_a_table, load
+from hypnobench.datasets.catalogue import LONGEST_NAME, fits_a_table
 from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.errors import InputError
@@ -69,7 +70,7 @@ def imported_run(
         raise InputError(f"{name!r}: name the model in 1 to {LONGEST_NAME} characters, no comma.")
     if not folder.exists():
         raise InputError(f"{folder} does not exist. Give the folder that holds the predictions.")
-    dataset = dataset if isinstance(dataset, Dataset) else load(dataset)
+    dataset = dataset_of(dataset, {})
     if not (files := match_files(folder, (night.id for night in dataset.nights))):
         raise InputError(
             f"No file in {folder} is named after a night of {dataset.name}, like "

@@ -41,9 +41,8 @@ def _free_cores() -> int:
     """Threads wait for each other, so one that has to share its core holds up them all."""
     loads = psutil.cpu_percent(interval=0.1, percpu=True)
     if hasattr(os, "sched_getaffinity"):
-        loads = [
-            load for core, load in enumerate(loads) if core in os.sched_getaffinity(0)
-        ] or loads
+        ours = os.sched_getaffinity(0)
+        loads = [load for core, load in enumerate(loads) if core in ours] or loads
     return round(len(loads) - sum(loads) / 100)
 
 

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from hypnobench import datasets
+from hypnobench.benchmark.running.data_options import dataset_of
 from hypnobench.benchmark.running.folds import FEWEST_TO_VALIDATE, Protocol, Sides
 from hypnobench.benchmark.running.leaks import subjects_of
 from hypnobench.benchmark.running.run_options import Options
@@ -74,8 +74,7 @@ def make_tasks(models: Models, dataset: Dataset | str | None, options: Options) 
 
 def prepare_work(models: Models, dataset: Dataset | str | None, options: Options) -> Work:
     """Check everything that can be checked before training. No result is written."""
-    if not isinstance(dataset, Dataset):
-        dataset = datasets.load(dataset)
+    dataset = dataset_of(dataset, {})
     if options.device not in ("auto", "cpu") and not options.scheduler:
         from hypnobench.models.training.devices import resolve
 
