@@ -67,4 +67,8 @@ class SegmentingNetwork(Network):
             centre, gain = self.scaling_by(window, torch.stack([*stream.state]))
             windows.append((window - centre) * gain)
         parts = in_parts(torch.stack(windows), self.stretch // LIVE_WINDOW)
-        return torch.cat([self(part)[:, -1] for part in parts])
+        return torch.cat([self.stage_last(part) for part in parts])
+
+    def stage_last(self, windows: Tensor) -> Tensor:
+        """Logits (batch, 5) for the last epoch of each live window."""
+        return self(windows)[:, -1]
