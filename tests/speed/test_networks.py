@@ -8,13 +8,14 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from hypnobench.datasets import simulate_night
-from hypnobench.models.layers.kernels import has_bfloat16, repeated_product
+from hypnobench.models.layers.kernels import has_bfloat16
 from hypnobench.models.registry.setups import Setup
 
 from support.networks import NETWORKS, night_for, start_training
 from support.timing import seconds, show, take_turns
 
-KERNELS = ("plain", "float32", "auto")
+FASTEST = "auto" if has_bfloat16(torch.device("cpu")) else "float32"  # or the two are the same
+KERNELS = dict.fromkeys(["plain", "float32", FASTEST])
 # These papers' batches need tens of gigabytes.
 SMALLER = {"sleepyco": {"contrast.batch": 32, "context.batch": 2}, "usleep": {"batch": 4}}
 PHASES = [(name, phase.name) for name in NETWORKS for phase in Setup.of(name).phases]
@@ -28,10 +29,9 @@ def nights_at(rate):
 @pytest.fixture(scope="module")
 def peak():
     """FLOP/s of a large matrix product, in the type that `auto` takes."""
-    dtype = torch.bfloat16 if has_bfloat16(torch.device("cpu")) else torch.float32
+    dtype = torch.bfloat16 if FASTEST == "auto" else torch.float32
     matrix = torch.randn(2048, 2048).to(dtype)
-    product = repeated_product(matrix, len(matrix), times=10)
-    return 2 * 2048**3 / min(seconds(lambda: product(matrix)) for _ in range(10))
+    return 2 * 2048**3 / min(seconds(lambda: matrix @ matrix) for _ in range(10))
 
 
 @pytest.mark.parametrize(("name", "phase_name"), PHASES)
@@ -54,10 +54,9 @@ def test_training_step(benchmark, capsys, peak, name, phase_name):
         **{
             f"{kernels}_epochs_a_second": batch.stages.numel() / times[kernels] for kernels in times
         },
-        float32_ratio=times["plain"] / times["float32"],
-        auto_ratio=times["plain"] / times["auto"],
+        **{f"{each}_ratio": times["plain"] / times[each] for each in times if each != "plain"},
         peak_gflops=peak / 1e9,
-        share_of_peak=counter.get_total_flops() / times["auto"] / peak,
+        share_of_peak=counter.get_total_flops() / times[FASTEST] / peak,
     )
 
 

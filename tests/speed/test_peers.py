@@ -21,6 +21,7 @@ from torch.nn import functional as F
 from hypnobench.benchmark.running.machine import limited_threads
 from hypnobench.datasets import simulate_night
 from hypnobench.models import Stager, Training
+from hypnobench.models.layers.kernels import has_bfloat16
 from hypnobench.models.registry.setups import Setup
 
 from support.timing import show, take_turns
@@ -64,12 +65,13 @@ def peer(name, threads, monkeypatch):
 
 
 def compare(benchmark, capsys, ours, theirs, epochs, our_epochs=None):
-    works = {"ours": ours, "float32": lambda: theirs(False), "autocast": lambda: theirs(True)}
+    works = {"ours": ours, "float32": lambda: theirs(False)}
+    if has_bfloat16(torch.device("cpu")):  # without it, autocast is many times slower
+        works["autocast"] = lambda: theirs(True)
     times = take_turns(benchmark, works, rounds=3)
-    speeds = {side: epochs / each for side, each in times.items()}
-    speeds["ours"] = (our_epochs or epochs) / times["ours"]
-    ratio = speeds["ours"] / max(speeds["float32"], speeds["autocast"])
-    show(benchmark, capsys, **speeds, ratio=ratio)
+    peers = {side: epochs / each for side, each in times.items() if side != "ours"}
+    speed = (our_epochs or epochs) / times["ours"]
+    show(benchmark, capsys, ours=speed, **peers, ratio=speed / max(peers.values()))
 
 
 def test_training(benchmark, capsys, name, peer):

@@ -66,7 +66,7 @@ def test_fifty_streams(benchmark, address, model):
         return [link.hear() for link in links]
 
     with ExitStack() as stack:
-        links = [stack.enter_context(linked(address, f"bed-{i}")) for i in range(STREAMS)]
+        links = [stack.enter_context(linked(address, f"stream-{i}")) for i in range(STREAMS)]
         for epoch in epochs[:earlier]:
             for link in links:
                 link.send(epoch)
