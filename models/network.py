@@ -167,7 +167,7 @@ class StatefulNetwork(Network):
 
     def stage_windows(self, windows: Tensor) -> Tensor:
         state, logits = None, []
-        for part in in_parts(windows, 10 * EPOCHS_AT_ONCE // self.window):
+        for part in in_parts(windows, 3 * EPOCHS_AT_ONCE // self.window):
             row, state = self(part.flatten(0, 1)[None], state)
             logits.append(row[0])
         return torch.cat(logits)

@@ -7,7 +7,7 @@ from torch.nn import functional as F
 from hypnobench.models.layers import fourier
 from hypnobench.models.layers.dense import fused, in_onednn, linear
 from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
-from hypnobench.models.layers.layout import Padding, as_image, from_image, margins
+from hypnobench.models.layers.layout import Padding, as_image, from_image, margins, on_rows
 
 
 class Conv(nn.Conv1d):
@@ -50,7 +50,8 @@ class Conv(nn.Conv1d):
             return torch.bmm(patches.contiguous(), weight[:, 0].T.expand(len(x), -1, -1)).mT
         if stride == dilation == 1 and fourier.pays_off(x, weight):
             y = fourier.convolve(x, weight, left, right)
-            return y if bias is None else y + bias.to(y.dtype)[:, None]
+            y = y if bias is None else y + bias.to(y.dtype)[:, None]
+            return y if then is None else on_rows(then, y)
         image, weight = as_image(x, left - both, right - both), weight.unsqueeze(2)
         if then is None and self.in_channels > 1:
             return from_image(F.conv2d(image, weight, bias, (1, stride), (0, both), (1, dilation)))
@@ -82,7 +83,4 @@ class BatchNorm(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
         if x.dim() == 2 or not tuned_for_cpu(x):
             return super().forward(x)
-        y = super().forward(x.mT.flatten(0, 1))
-        if y.requires_grad:
-            y.register_hook(Tensor.contiguous)  # a strided gradient takes ten times as long
-        return y.view(x.mT.shape).mT
+        return on_rows(super().forward, x)

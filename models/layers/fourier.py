@@ -13,73 +13,85 @@ import torch
 from torch import Tensor
 
 from hypnobench.models.layers.kernels import has_matrix_units
+from hypnobench.models.layers.layout import TIME_FIRST, in_order
 
 LONGEST_TILE = 32  # a longer one spends more on the transforms than it saves
+# In staging, a batch with fewer steps does not repay the transform of the filters.
+FEWEST_STEPS = {torch.float32: 3_000, torch.bfloat16: 12_000}
 
 
 def pays_off(x: Tensor, weight: Tensor) -> bool:
     filters, inputs, size = weight.shape
-    if not torch.is_grad_enabled():
-        return False  # oneDNN's direct convolution is as fast
     if x.dtype == torch.bfloat16 and has_matrix_units():
         return False  # with Intel's matrix units, multiplying costs less than the transforms
-    return size >= 6 and min(filters, inputs) >= 64 and len(x) >= 32
+    if size < 6 or min(filters, inputs) < 64:
+        return False
+    if torch.is_grad_enabled():
+        return len(x) >= 32
+    return len(x) * x.shape[2] >= FEWEST_STEPS.get(x.dtype, 0)
 
 
 def convolve(x: Tensor, weight: Tensor, left: int, right: int) -> Tensor:
-    """As `F.conv1d` of the padded x, with channels last in memory."""
+    """As `F.conv1d` of the padded x. Time comes first in the result's memory."""
     size = weight.shape[2]
     steps = x.shape[2] + left + right - size + 1
     tiles = -(-steps // LONGEST_TILE)
     tile = -(-steps // tiles)
     inward, of_filters, outward = transforms(tile, size, x.dtype)
-    spectra = (of_filters @ weight.to(x.dtype).flatten(0, 1).T).unflatten(1, weight.shape[:2])
-    return Tiled.apply(x.mT, spectra, inward, outward, left, steps).mT
+    taps = weight.to(x.dtype).flatten(0, 1).T.contiguous()  # for a quicker gradient
+    spectra = (of_filters @ taps).unflatten(1, weight.shape[:2])
+    samples = in_order(x, TIME_FIRST).permute(TIME_FIRST)
+    return Tiled.apply(samples, spectra, inward, outward, left, steps).permute(1, 2, 0)
 
 
 class Tiled(torch.autograd.Function):
-    """On (batch, samples, channels). The gradient takes the same steps backwards."""
+    """On (samples, batch, channels), where a tile is a run of rows and needs no copy.
+
+    The gradient takes the same steps backwards.
+    """
 
     @staticmethod
     def forward(
         ctx: Any, x: Tensor, spectra: Tensor, inward: Tensor, outward: Tensor, left: int, steps: int
     ) -> Tensor:
         ctx.inputs = range(-left, steps - left, len(outward))
-        ctx.outputs, ctx.samples = range(0, steps, len(outward)), x.shape[1]
-        frequencies = mix(inward, cut(x, ctx.inputs, inward.shape[1]))
+        ctx.outputs, ctx.samples = range(0, steps, len(outward)), len(x)
+        frequencies = to_frequencies(inward, x, ctx.inputs)
         ctx.save_for_backward(frequencies, spectra, inward, outward)
-        return overlap(mix(outward, frequencies @ spectra.mT), ctx.outputs, steps)
+        return from_frequencies(outward, frequencies @ spectra.mT, ctx.outputs, steps)
 
     @staticmethod
     def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor | None, ...]:
         frequencies, spectra, inward, outward = ctx.saved_tensors
-        d_products = mix(outward.T, cut(d_y, ctx.outputs, len(outward)))
-        d_x = overlap(mix(inward.T, d_products @ spectra), ctx.inputs, ctx.samples)
+        d_products = to_frequencies(outward.T, d_y.contiguous(), ctx.outputs)
+        d_x = from_frequencies(inward.T, d_products @ spectra, ctx.inputs, ctx.samples)
         return d_x, d_products.mT @ frequencies, None, None, None, None
 
 
-def cut(x: Tensor, starts: range, span: int) -> Tensor:
-    """Tiles as (span, tiles x batch, channels), with zeros beyond the ends of x."""
-    tiles = x.new_empty(span, len(starts), len(x), x.shape[2])
-    for tile, start in zip(tiles.unbind(1), starts, strict=True):
-        inside = x[:, max(start, 0) : max(start + span, 0)].transpose(0, 1)
-        first = max(-start, 0)
-        tile[:first] = tile[first + len(inside) :] = 0
-        tile[first : first + len(inside)] = inside
-    return tiles.flatten(1, 2)
+def to_frequencies(transform: Tensor, x: Tensor, starts: range) -> Tensor:
+    """(frequencies, tiles x batch, channels), with x taken as zero beyond its ends."""
+    frequencies = x.new_empty(len(transform), len(starts), *x.shape[1:])
+    for tile, start in zip(frequencies.flatten(2).unbind(1), starts, strict=True):
+        of_x, of_tile = overlap(start, transform.shape[1], len(x))
+        torch.mm(transform[:, of_tile], x[of_x].flatten(1), out=tile)
+    return frequencies.flatten(1, 2)
 
 
-def overlap(tiles: Tensor, starts: range, samples: int) -> Tensor:
-    """Each tile added back where `cut` would have taken it from."""
-    x = tiles.new_zeros(tiles.shape[1] // len(starts), samples, tiles.shape[2])
-    for tile, start in zip(tiles.split(len(x), dim=1), starts, strict=True):
-        inside = x[:, max(start, 0) : max(start + len(tile), 0)].transpose(0, 1)
-        inside += tile[max(-start, 0) :][: len(inside)]
+def from_frequencies(transform: Tensor, frequencies: Tensor, starts: range, samples: int) -> Tensor:
+    """(samples, batch, channels): each tile transformed, and added in at its start."""
+    tiles = frequencies.unflatten(1, (len(starts), -1))
+    x = tiles.new_zeros(samples, *tiles.shape[2:])
+    for tile, start in zip(tiles.flatten(2).unbind(1), starts, strict=True):
+        of_x, of_tile = overlap(start, len(transform), samples)
+        x[of_x].flatten(1).addmm_(transform[of_tile], tile)
     return x
 
 
-def mix(matrix: Tensor, tiles: Tensor) -> Tensor:
-    return (matrix @ tiles.flatten(1)).unflatten(1, tiles.shape[1:])
+def overlap(start: int, span: int, samples: int) -> tuple[slice, slice]:
+    """What a tile and a signal have in common, as a slice of the signal and as one of the tile."""
+    first = max(start, 0)
+    end = max(min(start + span, samples), first)
+    return slice(first, end), slice(first - start, end - start)
 
 
 @cache

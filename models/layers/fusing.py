@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from hypnobench.models.layers.convolution import BatchNorm, Conv
 from hypnobench.models.layers.dense import PReLU, in_onednn
 from hypnobench.models.layers.kernels import tuned_for_cpu
+from hypnobench.models.layers.layout import on_rows
 from hypnobench.models.layers.pooling import MaxPool
 
 ACTIVATIONS = (nn.ReLU, nn.GELU, PReLU)
@@ -26,6 +27,8 @@ class Fused(nn.Sequential):
             elif _starts_with(coming, nn.ReLU, MaxPool):
                 relu, pool = coming.pop(0), coming.pop(0)
                 x = relu(pool(x))  # the same, on fewer values
+            elif _starts_with(coming, nn.GELU):
+                x = on_rows(coming.pop(0), x)  # its fast kernel wants contiguous values
             else:
                 x = coming.pop(0)(x)
         return x

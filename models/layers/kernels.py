@@ -19,7 +19,8 @@ from hypnobench.models.layers.precision import (
 )
 from hypnobench.models.recipe import Kernels
 
-EPOCHS_AT_ONCE = 100
+EPOCHS_AT_ONCE = 320
+SMALL_PRODUCT = 2**19  # multiplications, which take less time than a call to oneDNN
 
 _chosen: ContextVar[Kernels] = ContextVar("kernels", default="float32")
 
@@ -103,14 +104,17 @@ def in_turn(
     return torch.stack(outputs)
 
 
-def repeated_product(weight: Tensor, rows: int, times: int) -> Callable[[Tensor], Tensor]:
-    """x @ weight.T for many x. oneDNN otherwise repacks the weight for each of them."""
+def repeated_product(weight: Tensor, rows: int, times: int) -> Callable[[Tensor, Tensor], Tensor]:
+    """total += x @ weight.T for many x. oneDNN otherwise repacks the weight for each of them."""
+    if weight.is_cpu and weight.dtype != torch.float64 and rows * weight.numel() <= SMALL_PRODUCT:
+        columns = weight.T.float().contiguous()
+        return lambda total, x: total.addmm_(x, columns)
     packs = weight.is_cpu and weight.dtype != torch.float64 and torch.backends.mkldnn.is_available()
     if not packs or times < 4:
-        return lambda x: F.linear(x.to(weight.dtype), weight)
+        return lambda total, x: total.add_(F.linear(x.to(weight.dtype), weight))
     packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
     product = torch.ops.mkldnn._linear_pointwise.default
-    return lambda x: product(x.to(weight.dtype), packed, None, "none", [], "")
+    return lambda total, x: total.add_(product(x.to(weight.dtype), packed, None, "none", [], ""))
 
 
 @cache

@@ -4,7 +4,8 @@ Tuned layers keep channels last in memory, which the processor's vector units ne
 stay (batch, channels, samples), so any stock layer can stand between them.
 """
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
@@ -13,6 +14,10 @@ from torch.nn import functional as F
 from hypnobench.models.layers.kernels import tuned_for_cpu
 
 Padding = int | tuple[int, int] | Literal["same"]
+Order = tuple[int, ...]  # the axes of (batch, channels, samples), from outermost in memory
+
+BATCH_FIRST: Order = (0, 2, 1)
+TIME_FIRST: Order = (2, 0, 1)
 
 
 def margins(padding: Padding, samples: int, span: int, stride: int) -> tuple[int, int]:
@@ -23,10 +28,42 @@ def margins(padding: Padding, samples: int, span: int, stride: int) -> tuple[int
     return (padding, padding) if isinstance(padding, int) else padding
 
 
+def order_of(x: Tensor) -> Order:
+    return TIME_FIRST if x.permute(TIME_FIRST).is_contiguous() else BATCH_FIRST
+
+
+def in_order(x: Tensor, order: Order) -> Tensor:
+    return x if x.permute(order).is_contiguous() else Reordered.apply(x, order)
+
+
+class Reordered(torch.autograd.Function):
+    """A copy whose gradient goes back to the first order. Mixed orders slow every kernel."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, order: Order) -> Tensor:
+        ctx.order = order_of(x)
+        return torch.empty_permuted(x.shape, order, dtype=x.dtype, device=x.device).copy_(x)
+
+    @staticmethod
+    def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor, None]:
+        return in_order(d_y, ctx.order), None
+
+
+def on_rows(layer: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+    """A layer that treats all steps alike, on x as (steps of the whole batch, channels)."""
+    order = order_of(x)
+    steps = in_order(x, order).permute(order)
+    rows = layer(steps.flatten(0, 1))
+    if rows.requires_grad:
+        rows.register_hook(Tensor.contiguous)  # a strided gradient takes ten times as long
+    return rows.view(steps.shape).movedim((0, 1, 2), order)
+
+
 def as_image(x: Tensor, left: int = 0, right: int = 0) -> Tensor:
     """(batch, channels, 1, samples), channels last: only the 2-D kernels respect that layout."""
-    steps = F.pad(x.mT, (0, 0, left, right)) if left or right else x.mT
-    return steps.contiguous().unsqueeze(1).permute(0, 3, 1, 2)
+    steps = in_order(x, BATCH_FIRST).mT
+    steps = F.pad(steps, (0, 0, left, right)) if left or right else steps
+    return steps.unsqueeze(1).permute(0, 3, 1, 2)
 
 
 def from_image(x: Tensor) -> Tensor:

@@ -22,7 +22,7 @@ class Recurrence(torch.autograd.Function):
     ) -> tuple[Tensor, Tensor]:
         steps, batch, _ = drive.shape
         squash = torch.tanh_ if activation == "tanh" else torch.relu_
-        recur = repeated_product(recurrent, batch, steps)
+        add_product = repeated_product(recurrent, batch, steps)
         gates = drive.to(state.dtype, copy=True)
         outputs, cells = history = state.new_empty(2, steps + 1, *state.shape[1:])
         history[:, 0] = state
@@ -33,7 +33,7 @@ class Recurrence(torch.autograd.Function):
         for all_gates, i_and_f, i, f, g, o, next_output, next_cell in zip(
             gates, each_gate[:, :, :2], *each_gate.unbind(2), outputs[1:], cells[1:], strict=True
         ):
-            all_gates += recur(output)
+            add_product(all_gates, output)
             i_and_f.addcmul_(peep_before, cell[:, None]).sigmoid_()
             cell = torch.mul(f, cell, out=next_cell).addcmul_(i, squash(g))
             o.addcmul_(peep_after, cell).sigmoid_()
@@ -65,7 +65,7 @@ class Recurrence(torch.autograd.Function):
         output_to_cell = o * cell_slope + d_o * peepholes[2]
         cell_to_cell = f + d_i * peepholes[0] + d_f * peepholes[1]
 
-        recur = repeated_product(recurrent.T, gates.shape[1], len(gates))
+        add_product = repeated_product(recurrent.T, gates.shape[1], len(gates))
         d_drive = d_gates.flatten(2)
         d_cell, d_output = torch.zeros_like(cells[0]), d_outputs[-1]
         for step in reversed(range(len(gates))):
@@ -74,7 +74,7 @@ class Recurrence(torch.autograd.Function):
             d_o[step].mul_(d_output)
             if step:
                 d_cell *= cell_to_cell[step]
-                d_output = d_outputs[step - 1] + recur(d_drive[step])
+                d_output = add_product(d_outputs[step - 1].clone(), d_drive[step])
 
         d_peepholes = torch.stack([d_i * before, d_f * before, d_o * after]).sum((1, 2))
         d_drive = d_drive.to(recurrent.dtype)

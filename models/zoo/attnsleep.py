@@ -63,7 +63,8 @@ class AttnSleep(Network):
 
     def forward(self, epochs: Tensor) -> Tensor:
         features = join(self.small(epochs), self.large(epochs), dim=2)
-        return self.classify(self.encode(self.recalibrate(features)).flatten(1)).unsqueeze(1)
+        tokens = self.recalibrate(features).contiguous()
+        return self.classify(self.encode(tokens).flatten(1)).unsqueeze(1)
 
 
 def block(inputs: int, filters: int, size: int, *, stride: int = 1, padding: int) -> nn.Module:

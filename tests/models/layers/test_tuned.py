@@ -30,6 +30,7 @@ LAYERS = {
     "strided, unpadded": (lambda: Conv(10, 16, 25, 10, padding=0), (4, 10, 740)),
     "causal": (lambda: Conv(6, 6, 7, padding=(6, 0)), (4, 6, 80)),
     "through frequencies": (lambda: Conv(64, 128, 8), (32, 64, 63)),
+    "through frequencies, in staging too": (lambda: Conv(64, 64, 7), (50, 64, 250)),
     "upsampling by 10": (lambda: UpConv(8, 4, 10), (3, 8, 17)),
     "upsampling by 3": (lambda: UpConv(8, 4, 3), (3, 8, 17)),
     "batch norm": (lambda: BatchNorm(16), (4, 16, 63)),
@@ -37,6 +38,7 @@ LAYERS = {
     "overlapping pool": (lambda: MaxPool(20, 2, padding=0), (4, 10, 100)),
     "linear": (lambda: Linear(40, 30), (10, 9, 40)),
     "peephole LSTM": (lambda: LSTM(12, 16, peepholes=True), (3, 25, 12)),
+    "LSTM with packed weights": (lambda: LSTM(12, 256), (4, 6, 12)),
     "ReLU LSTM": (lambda: LSTM(12, 16, activation="relu"), (3, 5, 12)),
 }
 
@@ -83,6 +85,20 @@ def test_fused_layers_match_the_same_layers_in_a_row(inputs, activation, kernels
         assert (ours - theirs).norm() <= 1e-4 * theirs.norm()
 
 
+@pytest.mark.parametrize("training", [True, False])
+@pytest.mark.parametrize("activation", [nn.ReLU, nn.GELU, PReLU])
+def test_wide_blocks_in_a_row_match_plain_in_either_order_of_memory(activation, training):
+    torch.manual_seed(0)
+    layers = [Conv(64, 64, 8), BatchNorm(64), activation(), Dropout(0)]
+    layers += [Conv(64, 64, 7), activation(), BatchNorm(64), MaxPool(4), Conv(64, 8, 3)]
+    fused = Fused(*layers).double().train(training)
+    x = torch.randn(40, 64, 80, dtype=torch.float64, requires_grad=True)
+    plain, tuned = (output_and_gradients(fused, x, each) for each in ("plain", "float32"))
+    torch.testing.assert_close(tuned, plain)
+    with torch.no_grad(), using("float32", CPU):
+        torch.testing.assert_close(fused.float()(x.float()), plain[0], atol=1e-4, rtol=0)
+
+
 def test_a_hook_sees_its_layer_although_the_block_is_fused():
     block, x, seen = ConvBlock(16, 16, 3).eval(), torch.randn(2, 16, 9), []
     block.norm.register_forward_hook(lambda _, __, output: seen.append(output))
@@ -126,6 +142,15 @@ def test_dropout_drops_its_share_independently_and_keeps_the_mean(p):
     assert y.mean() == pytest.approx(1, abs=0.01)
     assert (dropped[1:] * dropped[:-1]).mean() == pytest.approx(p * p, abs=0.005)
     assert torch.equal(Dropout(p).eval()(x), x)
+
+
+def test_dropout_follows_pytorchs_seed():
+    x, masks = torch.ones(1000), []
+    for seed in (0, 0, 1):
+        torch.manual_seed(seed)
+        masks.append([Dropout(0.5)(x).tolist() for _ in range(2)])
+    assert masks[0] == masks[1] != masks[2]
+    assert masks[0][0] != masks[0][1]
 
 
 def test_batch_norm_keeps_the_running_statistics_of_the_stock_layer():
