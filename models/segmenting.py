@@ -16,6 +16,7 @@ from hypnobench.models.streaming import Stream
 
 THINNING = 23  # the quartiles of every 23rd sample are as good, and sort 23 times as fast
 LIVE_WINDOW = 16  # longer than an output can see, and the pools divide it without a rest
+UPWARD_REACH = 8  # on the way up, a level's output depends on no step further away than this
 
 
 class SegmentingNetwork(Network):
@@ -27,6 +28,9 @@ class SegmentingNetwork(Network):
 
     stretch: ClassVar[int]
     margin: ClassVar[int]
+    up: nn.ModuleList  # the levels on the way up, each called with its input and its skip
+    dense: nn.Module  # for every sample
+    classify: nn.Module  # for an epoch's mean of those
 
     def __init__(self, rate: float, *, window: int) -> None:
         super().__init__(rate, window=window)
@@ -38,6 +42,10 @@ class SegmentingNetwork(Network):
             if isinstance(layer, Conv | nn.Linear) and layer.bias is not None:
                 nn.init.xavier_uniform_(layer.weight)
                 nn.init.zeros_(layer.bias)
+
+    def descend(self, epochs: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """The output at the bottom of the U, and the skips: each level's on the way down."""
+        raise NotImplementedError
 
     def scaling_by(self, night: Tensor, sample: Tensor) -> tuple[Tensor, Tensor]:
         """`scaling`, from the quartiles of `sample`."""
@@ -70,5 +78,12 @@ class SegmentingNetwork(Network):
         return torch.cat([self.stage_last(part) for part in parts])
 
     def stage_last(self, windows: Tensor) -> Tensor:
-        """Logits (batch, 5) for the last epoch of each live window."""
-        return self(windows)[:, -1]
+        """Logits for each live window's last epoch. The way up skips what cannot reach it."""
+        _, epochs, samples = windows.shape
+        x, skips = self.descend(windows)
+        steps = x.shape[2]
+        for up, skip in zip(self.up, reversed(skips), strict=True):
+            factor, steps = skip.shape[2] // steps, skip.shape[2]
+            x = up(x, skip[..., -factor * x.shape[2] :])
+            x = x[..., -(steps // epochs + UPWARD_REACH) :]
+        return self.classify(self.dense(x[..., -samples:]).mean(2))

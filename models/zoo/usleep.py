@@ -11,7 +11,6 @@ from hypnobench.models.recipe import Augmentation, Phase
 from hypnobench.models.segmenting import SegmentingNetwork
 
 WIDTHS = (6, 9, 11, 15, 20, 28, 40, 55, 77, 108, 152, 214, 302)  # the last is the bottom's
-UPWARD_REACH = 8  # on the way up, no output depends on a step further from it than this
 
 TRAIN = Phase(
     passes=12000,
@@ -71,17 +70,7 @@ class USleep(SegmentingNetwork):
         by_epoch = self.dense(x).mT.unflatten(1, epochs.shape[1:])
         return self.classify(by_epoch.mean(2))
 
-    def stage_last(self, windows: Tensor) -> Tensor:
-        """The way up leaves out the steps that cannot reach the last epoch."""
-        _, epochs, samples = windows.shape
-        x, skips = self.descend(windows)
-        for up, skip in zip(self.up, reversed(skips), strict=True):
-            needed = skip.shape[2] // epochs + UPWARD_REACH
-            x = up(x, skip[..., -2 * x.shape[2] :])[..., -needed:]
-        return self.classify(self.dense(x[..., -samples:]).mean(2))
-
     def descend(self, epochs: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """The output at the bottom of the U, and that of each level on the way down."""
         x, skips = epochs.flatten(1).unsqueeze(1).clamp(-MOST_RANGES, MOST_RANGES), []
         for down in self.down:
             x = down(x)

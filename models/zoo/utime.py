@@ -72,14 +72,17 @@ class UTime(SegmentingNetwork):
         return by_quartiles(night, sample)
 
     def forward(self, epochs: Tensor) -> Tensor:
+        x, skips = self.descend(epochs)
+        for up in self.up:
+            x = up(x, skips.pop())
+        return self.classify(mean_by_epoch(self.dense(x), *epochs.shape[1:]).mT)
+
+    def descend(self, epochs: Tensor) -> tuple[Tensor, list[Tensor]]:
         x, skips = epochs.flatten(1).unsqueeze(1), []
         for down, pool in zip(self.down, self.pools, strict=True):
             skips.append(down(x))
             x = pool(skips[-1])
-        x = self.bottom(x)
-        for up in self.up:
-            x = up(x, skips.pop())
-        return self.classify(mean_by_epoch(self.dense(x), *epochs.shape[1:]).mT)
+        return self.bottom(x), skips
 
     def windows(self, night: Tensor) -> Tensor:
         if self.staging == "windows":

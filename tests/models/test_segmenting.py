@@ -33,13 +33,14 @@ def test_usleep_is_given_the_night_in_ranges_from_its_median_and_clipped_at_twen
     np.testing.assert_allclose(seen[0].view(-1, 3840)[16:36], expected, atol=0.03, rtol=0.03)
 
 
-def test_usleep_stages_the_last_epoch_of_a_live_window_as_its_whole_output_does():
+@pytest.mark.parametrize(("name", "rate"), [("utime", 100), ("usleep", 128)])
+def test_the_last_epoch_of_a_live_window_is_staged_as_in_the_whole_output(name, rate):
     torch.manual_seed(0)
-    network = Setup.of("usleep").build(128).double().eval()
+    network = Setup.of(name).build(rate).double().eval()
     for layer in network.modules():
         if isinstance(layer, torch.nn.BatchNorm1d):
             layer.weight.data.fill_(1.5)
-    windows = torch.randn(2, LIVE_WINDOW, 3840, dtype=torch.float64)
+    windows = torch.randn(2, LIVE_WINDOW, 30 * rate, dtype=torch.float64)
     with torch.no_grad():
         whole, last = network(windows)[:, -1], network.stage_last(windows)
     torch.testing.assert_close(last, whole, atol=1e-12, rtol=0)
