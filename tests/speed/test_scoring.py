@@ -72,5 +72,5 @@ def test_fifty_streams(benchmark, address, model):
                 link.send(epoch)
             assert all(link.hear()["type"] == "stage" for link in links)
         benchmark.group = "50 streams: longest wait"
-        answers = benchmark.pedantic(last_second, setup=all_but_the_last_second, rounds=1)
-    assert {answer["epoch"] for answer in answers} == {earlier}
+        answers = benchmark.pedantic(last_second, setup=all_but_the_last_second, rounds=3)
+    assert {answer["epoch"] for answer in answers} == {earlier + 2}
