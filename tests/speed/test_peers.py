@@ -76,7 +76,8 @@ def compare(benchmark, capsys, ours, theirs, epochs, our_epochs=None):
 
 def test_training(benchmark, capsys, name, peer):
     """Ours goes through `fit`, so reading its batches counts. The peer's batch lies ready."""
-    nights = [simulate_night(epochs=400, seed=seed) for seed in range(15)]
+    # 500 epochs fill every one of these networks' batches. A short batch would pass for a fast one.
+    nights = [simulate_night(epochs=500, seed=seed) for seed in range(15)]
     setup = Setup.of(name, "paper")
     network = setup.build(100)
     batch, optimiser = torch.randn(*BATCHES[name], 1, 3000), torch.optim.Adam(peer.parameters())
@@ -86,7 +87,7 @@ def test_training(benchmark, capsys, name, peer):
 
         def note_step(*_):
             ends.append(perf_counter())
-            if len(ends) == 4:
+            if len(ends) == 6:
                 raise TimeoutError
 
         with suppress(TimeoutError):
