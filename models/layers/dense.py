@@ -5,18 +5,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
+from hypnobench.models.layers.kernels import has_wide_vectors, product_dtype, tuned_for_cpu
 
 
 def linear(
     x: Tensor, weight: Tensor, bias: Tensor | None = None, then: nn.Module | None = None
 ) -> Tensor:
     """`then` is an activation that `fused` knows, and only for an x that is `in_onednn`."""
-    many_rows = x.numel() >= 64 * x.shape[-1]
-    if in_onednn(x) and (many_rows or then):
+    onednn_wins = x.numel() >= 64 * x.shape[-1] and has_wide_vectors()
+    if in_onednn(x) and (onednn_wins or then):
         x, weight = x.to(product_dtype(x)), weight.to(product_dtype(x))
         return torch.ops.mkldnn._linear_pointwise(x, weight, bias, *fused(then))
-    if not (tuned_for_cpu(x) and product_dtype(x) == torch.float32 and many_rows):
+    if not (tuned_for_cpu(x) and product_dtype(x) == torch.float32 and onednn_wins):
         return F.linear(x, weight, bias)
     # As a 1 x 1 convolution the product goes to oneDNN, which outruns the default BLAS.
     pixels = x.reshape(1, 1, -1, x.shape[-1]).permute(0, 3, 1, 2)

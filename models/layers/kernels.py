@@ -53,6 +53,11 @@ def has_bfloat16(device: torch.device) -> bool:
     )
 
 
+def has_wide_vectors() -> bool:
+    """AVX-512."""
+    return torch.backends.cpu.get_cpu_capability() == "AVX512"
+
+
 def has_matrix_units() -> bool:
     """Intel's AMX."""
     return torch.cpu._is_amx_tile_supported()

@@ -16,6 +16,7 @@ from hypnobench.models.layers import (
     Linear,
     MaxPool,
     UpConv,
+    dense,
     fourier,
 )
 from hypnobench.models.layers.dense import PReLU
@@ -64,6 +65,12 @@ def test_tuned_layer_matches_plain(name, kernels, tolerance):
     for expected, got in zip([*plain, plain[0]], [*tuned, staged], strict=True):
         assert got.shape == expected.shape
         assert (got - expected).norm() <= tolerance * expected.norm()
+
+
+@pytest.mark.parametrize("wide", [True, False])
+def test_linear_is_right_by_the_way_that_another_processor_takes(wide, monkeypatch):
+    monkeypatch.setattr(dense, "has_wide_vectors", lambda: wide)
+    test_tuned_layer_matches_plain("linear", "float32", tolerance=1e-5)
 
 
 @pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
