@@ -37,7 +37,7 @@ def name_lines(axes: Axes, names: list[str]) -> None:
 
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Matplotlib's own labels are TeX, which the style leaves as text."""
-    axis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
     axis.set_major_formatter(EngFormatter(sep="") if low > 3 else "{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

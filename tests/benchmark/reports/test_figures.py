@@ -103,6 +103,7 @@ def test_the_picture_of_paired_tests_shows_each_gain_and_verdict(tmp_path):
     assert verdict(group).endswith("It differs significantly from every other model.")
     table = ranking_table(read_sections(tmp_path)[0], read_sections(tmp_path)[0].leading)
     assert [line[-1] for line in table.blocks[0].rows] == ["-", "3", "2"]
+    assert "corrected for making 3 of them" in table.notes[-1]
 
 
 def test_a_nearly_empty_bin_of_calibration_is_not_drawn():
