@@ -12,11 +12,13 @@ def linear(
     x: Tensor, weight: Tensor, bias: Tensor | None = None, then: nn.Module | None = None
 ) -> Tensor:
     """`then` is an activation that `fused` knows, and only for an x that is `in_onednn`."""
+    if not tuned_for_cpu(x):
+        return F.linear(x, weight, bias)
     onednn_wins = x.numel() >= 64 * x.shape[-1] and has_wide_vectors()
     if in_onednn(x) and (onednn_wins or then):
         x, weight = x.to(product_dtype(x)), weight.to(product_dtype(x))
         return torch.ops.mkldnn._linear_pointwise(x, weight, bias, *fused(then))
-    if not (tuned_for_cpu(x) and product_dtype(x) == torch.float32 and onednn_wins):
+    if not (onednn_wins and product_dtype(x) == torch.float32):
         return F.linear(x, weight, bias)
     # As a 1 x 1 convolution the product goes to oneDNN, which outruns the default BLAS.
     pixels = x.reshape(1, 1, -1, x.shape[-1]).permute(0, 3, 1, 2)
