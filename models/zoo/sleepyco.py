@@ -1,5 +1,6 @@
 """A feature pyramid with contrastive pre-training, and one transformer for its three levels."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -85,17 +86,17 @@ class SleePyCo(Network):
         self.classify = Classifier()
 
     def forward(self, epochs: Tensor) -> Tensor:
-        return self.by_level(epochs).sum(0)
+        if not torch.onnx.is_in_onnx_export():
+            return self.by_level(epochs).sum(0)
+
+        # One window after another: all at once, their attention would take 50 MB an epoch.
+        def stage(idle: Tensor, window: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+            return idle.clone(), self.by_level(window[0][None]).sum(0)[0]
+
+        return in_turn(stage, epochs.new_zeros(1), [epochs])
 
     def teach(self, epochs: Tensor, stages: Tensor, state: Tensor | None) -> tuple[Tensor, None]:
         return self.by_level(epochs), None
-
-    def stage_windows(self, windows: Tensor) -> Tensor:
-        if not torch.onnx.is_in_onnx_export():
-            return super().stage_windows(windows)
-        # One window after another: all at once, their attention would take 50 MB an epoch.
-        idle = windows.new_zeros(1)
-        return in_turn(lambda idle, row: (idle.clone(), self(row[0][None])[0, 0]), idle, [windows])
 
     def by_level(self, epochs: Tensor) -> Tensor:
         """Logits (3, batch, 1, 5) for the last epoch. The epochs go in as one signal."""

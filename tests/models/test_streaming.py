@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from torch import nn
+from torch.utils.flop_counter import FlopCounterMode
 
 from hypnobench.datasets import simulate_night
 from hypnobench.models import Model, Stager, StatefulNetwork
@@ -46,6 +47,18 @@ def test_each_epoch_is_staged_as_the_last_of_the_night_so_far(model):
     expected = [list(map(Model.stream(network), night)) for night in nights]
     np.testing.assert_allclose(rows, expected, atol=2e-5)
     assert np.abs(np.subtract(rows[0], rows[1])).max() > 1e-3
+
+
+def test_a_live_epoch_costs_one_window_however_long_the_night_is():
+    network = Setup.of("sleepyco", "paper", {"length": 3}).build(100)
+    stream, night = network.stream(), simulate_night(epochs=3).signal
+    work, rows = [], []
+    for epoch in night:
+        with FlopCounterMode(display=False) as counter:
+            rows.append(stream(epoch))
+        work.append(counter.get_total_flops())
+    assert work[0] == work[-1] > 0
+    np.testing.assert_allclose(rows, network.predict(night), atol=2e-5)
 
 
 def test_a_u_net_scales_each_night_by_its_own_quartiles():
