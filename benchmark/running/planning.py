@@ -63,11 +63,12 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
     rows = []
     for path, tasks in runs.items():
         manifest = tasks[0].manifest
-        todo = [task for task in tasks if not is_finished(task.files)]
+        unfinished = [task for task in tasks if not is_finished(task.files)]
         kind = manifest.model, manifest.train_subjects
-        if todo and kind not in costs:
+        if unfinished and kind not in costs:
+            first = unfinished[0]
             with limited_threads(threads), redirect_stdout(sys.stderr):
-                each = [_measure(todo[0], one.setup) for one in todo[0].sweep.candidates]
+                each = [_measure(first, one.setup) for one in first.sweep.candidates]
             costs[kind] = Cost(sum(c.seconds for c in each), max(c.bytes for c in each))
         cost = costs.get(kind, Cost())
         rows.append(
@@ -78,10 +79,10 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
                 "seed": manifest.seed,
                 **({"train_subjects": manifest.train_subjects} if manifest.train_subjects else {}),
                 "folds": len(tasks),
-                "finished": len(tasks) - len(todo),
+                "finished": len(tasks) - len(unfinished),
                 "threads": threads,
-                "seconds": cost.seconds * len(todo),
-                "bytes": cost.bytes * len(todo),
+                "seconds": cost.seconds * len(unfinished),
+                "bytes": cost.bytes * len(unfinished),
                 "path": str(path),
             }
         )

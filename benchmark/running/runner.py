@@ -59,23 +59,23 @@ def cross_validate(models: Models, dataset: Dataset | str | None, options: Optio
     runs = {task.files.run: task for task in tasks}
     if new := [task.manifest for path, task in runs.items() if not path.exists()]:
         _explain_repetitions(new, tasks[0].files.run.parent)
-    todo = [task for task in tasks if not is_finished(task.files)]
-    for run in dict.fromkeys(task.files.run for task in todo):
+    unfinished = [task for task in tasks if not is_finished(task.files)]
+    for run in dict.fromkeys(task.files.run for task in unfinished):
         require_writable(run if run.exists() else run.parent, OTHER_RESULTS)
     if folder := tasks[0].tensorboard:
         require_writable(folder, "Name another folder with --tensorboard.")
     for task in runs.values():
         _open_run(task, init)
     for task in tasks:
-        if task not in todo:
+        if task not in unfinished:
             tidy(task.files)
             _retell(task)
         elif task.files.begun:
             log.info(f"{task} resumes from its last checkpoint.")
-    if len(todo) < len(tasks):
-        log.info(f"{len(tasks) - len(todo)} of {len(tasks)} folds were already finished.")
+    if len(unfinished) < len(tasks):
+        log.info(f"{len(tasks) - len(unfinished)} of {len(tasks)} folds were already finished.")
     try:
-        failures = _finish(todo, options) if todo else 0
+        failures = _finish(unfinished, options) if unfinished else 0
     except KeyboardInterrupt:
         log.warning("Stopped. To resume, give the same command again. Finished work is kept.")
         raise
