@@ -47,6 +47,13 @@ class SegmentingNetwork(Network):
         """The output at the bottom of the U, and the skips: each level's on the way down."""
         raise NotImplementedError
 
+    def segment(self, epochs: Tensor) -> Tensor:
+        """Down the U and up again, to scores (batch, channels, samples)."""
+        x, skips = self.descend(epochs)
+        for up in self.up:
+            x = up(x, skips.pop())
+        return self.dense(x)
+
     def scaling_by(self, night: Tensor, sample: Tensor) -> tuple[Tensor, Tensor]:
         """`scaling`, from the quartiles of `sample`."""
         raise NotImplementedError

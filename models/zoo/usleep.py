@@ -64,10 +64,7 @@ class USleep(SegmentingNetwork):
         return median.expand_as(night[:, :1]), (1 / spread).expand_as(night[:, :1])
 
     def forward(self, epochs: Tensor) -> Tensor:
-        x, skips = self.descend(epochs)
-        for up in self.up:
-            x = up(x, skips.pop())
-        by_epoch = self.dense(x).mT.unflatten(1, epochs.shape[1:])
+        by_epoch = self.segment(epochs).mT.unflatten(1, epochs.shape[1:])
         return self.classify(by_epoch.mean(2))
 
     def descend(self, epochs: Tensor) -> tuple[Tensor, list[Tensor]]:

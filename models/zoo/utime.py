@@ -72,10 +72,7 @@ class UTime(SegmentingNetwork):
         return by_quartiles(night, sample)
 
     def forward(self, epochs: Tensor) -> Tensor:
-        x, skips = self.descend(epochs)
-        for up in self.up:
-            x = up(x, skips.pop())
-        return self.classify(mean_by_epoch(self.dense(x), *epochs.shape[1:]).mT)
+        return self.classify(mean_by_epoch(self.segment(epochs), *epochs.shape[1:]).mT)
 
     def descend(self, epochs: Tensor) -> tuple[Tensor, list[Tensor]]:
         x, skips = epochs.flatten(1).unsqueeze(1), []

@@ -7,13 +7,18 @@ from hypnobench.models.registry.setups import Setup
 from hypnobench.models.segmenting import LIVE_WINDOW
 
 
-@pytest.mark.parametrize(("name", "rate"), [("utime", 100), ("usleep", 128)])
-def test_staging_in_stretches_is_staging_the_night_in_one_piece(name, rate):
+def with_strong_deep_levels(name, rate):
     torch.manual_seed(0)
     network = Setup.of(name).build(rate).eval()
     for layer in network.modules():
         if isinstance(layer, torch.nn.BatchNorm1d):
-            layer.weight.data.fill_(1.5)  # or the deep levels would fade away
+            layer.weight.data.fill_(1.5)
+    return network
+
+
+@pytest.mark.parametrize(("name", "rate"), [("utime", 100), ("usleep", 128)])
+def test_staging_in_stretches_is_staging_the_night_in_one_piece(name, rate):
+    network = with_strong_deep_levels(name, rate)
     night = torch.tensor(simulate_night(epochs=network.stretch + 16, rate=rate).signal)
     (centre, gain), margin = network.scaling(night), network.margin
     padded = np.pad((night - centre) * gain, ((margin, margin), (0, 0)), mode="edge")
@@ -35,11 +40,7 @@ def test_usleep_is_given_the_night_in_ranges_from_its_median_and_clipped_at_twen
 
 @pytest.mark.parametrize(("name", "rate"), [("utime", 100), ("usleep", 128)])
 def test_the_last_epoch_of_a_live_window_is_staged_as_in_the_whole_output(name, rate):
-    torch.manual_seed(0)
-    network = Setup.of(name).build(rate).double().eval()
-    for layer in network.modules():
-        if isinstance(layer, torch.nn.BatchNorm1d):
-            layer.weight.data.fill_(1.5)
+    network = with_strong_deep_levels(name, rate).double()
     windows = torch.randn(2, LIVE_WINDOW, 30 * rate, dtype=torch.float64)
     with torch.no_grad():
         whole, last = network(windows)[:, -1], network.stage_last(windows)
