@@ -1,5 +1,8 @@
 """Convolutions and batch norm."""
 
+import math
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -50,6 +53,8 @@ class Conv(nn.Conv1d):
             return torch.bmm(patches.contiguous(), weight[:, 0].T.expand(len(x), -1, -1)).mT
         if stride == dilation == 1 and fourier.pays_off(x, weight):
             y = fourier.convolve(x, weight, left, right)
+            if bias is not None and isinstance(then, nn.ReLU):
+                return y.add_(bias.to(y.dtype)[:, None]).relu_()
             y = y if bias is None else y + bias.to(y.dtype)[:, None]
             return y if then is None else on_rows(then, y)
         image, weight = as_image(x, left - both, right - both), weight.unsqueeze(2)
@@ -83,4 +88,17 @@ class BatchNorm(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
         if x.dim() == 2 or not tuned_for_cpu(x):
             return super().forward(x)
+        if self.is_fixed() and self.num_features < 32 and not torch.is_grad_enabled():
+            return on_rows(self._side_by_side, x)
         return on_rows(super().forward, x)
+
+    def is_fixed(self) -> bool:
+        return self.affine and self.track_running_stats and not self.training
+
+    def _side_by_side(self, rows: Tensor) -> Tensor:
+        """Too few channels to fill a vector: those of several steps count as one row."""
+        steps = math.gcd(len(rows), 16)
+        given: list[Any] = [self.running_mean, self.running_var, self.weight, self.bias]
+        mean, variance, weight, bias = (each.repeat(steps) for each in given)
+        wide = rows.view(-1, steps * rows.shape[1])
+        return F.batch_norm(wide, mean, variance, weight, bias, eps=self.eps)

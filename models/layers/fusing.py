@@ -68,7 +68,7 @@ def _convolve(x: Tensor, coming: list[Any]) -> Tensor:
     """Takes the convolution off `coming`, with those of the next layers that it can stand for."""
     conv = coming.pop(0)
     weight, bias, activation = conv.weight, conv.bias, None
-    if _starts_with(coming, BatchNorm) and _is_fixed(coming[0]):
+    if _starts_with(coming, BatchNorm) and coming[0].is_fixed():
         norm = coming.pop(0)
         scale = norm.weight * torch.rsqrt(norm.running_var + norm.eps)
         offset = (0 if bias is None else bias) - norm.running_mean
@@ -77,7 +77,3 @@ def _convolve(x: Tensor, coming: list[Any]) -> Tensor:
     if in_onednn(x) and not narrow and any(_starts_with(coming, kind) for kind in ACTIVATIONS):
         activation = coming.pop(0)
     return conv._convolve(x, weight, bias, activation)
-
-
-def _is_fixed(norm: BatchNorm) -> bool:
-    return norm.affine and norm.track_running_stats and not norm.training

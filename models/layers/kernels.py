@@ -111,11 +111,11 @@ def in_turn(
 
 def repeated_product(weight: Tensor, rows: int, times: int) -> Callable[[Tensor, Tensor], Tensor]:
     """total += x @ weight.T for many x. oneDNN otherwise repacks the weight for each of them."""
-    if weight.is_cpu and weight.dtype != torch.float64 and rows * weight.numel() <= SMALL_PRODUCT:
+    tuned = weight.is_cpu and weight.dtype != torch.float64
+    if tuned and rows * weight.numel() <= SMALL_PRODUCT:
         columns = weight.T.float().contiguous()
         return lambda total, x: total.addmm_(x, columns)
-    packs = weight.is_cpu and weight.dtype != torch.float64 and torch.backends.mkldnn.is_available()
-    if not packs or times < 4:
+    if not (tuned and torch.backends.mkldnn.is_available()) or times < 4:
         return lambda total, x: total.add_(F.linear(x.to(weight.dtype), weight))
     packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
     product = torch.ops.mkldnn._linear_pointwise.default

@@ -1,7 +1,8 @@
 """Padding, and the order of values in memory.
 
-Tuned layers keep channels last in memory, which the processor's vector units need. The shapes
-stay (batch, channels, samples), so any stock layer can stand between them.
+Tuned layers keep channels last in memory, which the processor's vector units need. Outermost
+is the batch or, after a convolution in the frequency domain, time. The shapes stay
+(batch, channels, samples), so any stock layer can stand between them.
 """
 
 from collections.abc import Callable

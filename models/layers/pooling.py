@@ -21,20 +21,21 @@ class MaxPool(nn.Module):
         if not tuned_for_cpu(x):
             return F.max_pool1d(x, self.size, self.stride, left, ceil_mode=ceil)
         if x.shape[1] < 16 and not (x.requires_grad or left or right):
-            return by_doubling(x.mT, self.size)[:, :: self.stride].contiguous().mT
+            return by_doubling(x.mT, self.size, self.stride).mT
         window = (1, self.size), (1, self.stride), (0, left), (1, 1), ceil
         if x.shape[1] < 32 and self.size > 2 * self.stride:
             return from_image(AcrossBatch.apply(as_image(x), window))
         return from_image(F.max_pool2d(as_image(x), *window))
 
 
-def by_doubling(x: Tensor, size: int) -> Tensor:
+def by_doubling(x: Tensor, size: int, stride: int) -> Tensor:
     """The maximum of every window of (batch, samples, channels), however few the channels."""
     covered = 1
-    while step := min(covered, size - covered):
-        x = torch.maximum(x[:, :-step], x[:, step:])
-        covered += step
-    return x
+    while 2 * covered < size:
+        x = torch.maximum(x[:, :-covered], x[:, covered:])
+        covered *= 2
+    rest = size - covered
+    return torch.maximum(x[:, : x.shape[1] - rest : stride], x[:, rest::stride])
 
 
 class AcrossBatch(torch.autograd.Function):

@@ -52,9 +52,7 @@ def output_and_gradients(layer, x, kernels):
     return y, *torch.autograd.grad((y * weighting).sum(), [x, *layer.parameters()])
 
 
-@pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
-@pytest.mark.parametrize("name", LAYERS)
-def test_tuned_layer_matches_plain(name, kernels, tolerance):
+def assert_matches_plain(name, kernels, tolerance):
     torch.manual_seed(0)
     make, shape = LAYERS[name]
     layer, x = make(), torch.randn(shape, requires_grad=True)
@@ -67,10 +65,16 @@ def test_tuned_layer_matches_plain(name, kernels, tolerance):
         assert (got - expected).norm() <= tolerance * expected.norm()
 
 
+@pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
+@pytest.mark.parametrize("name", LAYERS)
+def test_tuned_layer_matches_plain(name, kernels, tolerance):
+    assert_matches_plain(name, kernels, tolerance)
+
+
 @pytest.mark.parametrize("wide", [True, False])
 def test_linear_is_right_by_the_way_that_another_processor_takes(wide, monkeypatch):
     monkeypatch.setattr(dense, "has_wide_vectors", lambda: wide)
-    test_tuned_layer_matches_plain("linear", "float32", tolerance=1e-5)
+    assert_matches_plain("linear", "float32", tolerance=1e-5)
 
 
 @pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
@@ -137,6 +141,23 @@ def test_same_padding_is_tensorflows(kernels, samples, size):
     with using(kernels, CPU):
         assert torch.equal(MaxPool(size)(x), padded.unflatten(2, (-1, size)).amax(3))
         assert Conv(3, 2, 9, size)(x).shape[2] == -(-samples // size)
+
+
+@given(size=st.integers(1, 20), stride=st.integers(1, 20), spare=st.integers(0, 40))
+def test_pooling_few_channels_with_any_overlap(size, stride, spare):
+    torch.manual_seed(0)
+    x = torch.randn(2, 3, size + spare)
+    assert torch.equal(MaxPool(size, stride, padding=0)(x), F.max_pool1d(x, size, stride))
+
+
+@given(channels=st.integers(1, 40), samples=st.integers(1, 40))
+def test_batch_norm_in_staging_at_any_width_and_length(channels, samples):
+    torch.manual_seed(0)
+    norm, x = BatchNorm(channels, eps=0.1).eval(), torch.randn(2, channels, samples)
+    given = norm.running_mean, norm.running_var, norm.weight.data, norm.bias.data
+    mean, variance, weight, bias = (values.uniform_(0.2, 3)[:, None] for values in given)
+    with torch.no_grad():
+        torch.testing.assert_close(norm(x), (x - mean) / (variance + 0.1).sqrt() * weight + bias)
 
 
 @pytest.mark.parametrize("p", [0.1, 0.5])
