@@ -40,6 +40,15 @@ def on_intervals(section: Section) -> list[str]:
     return notes + on_shortages(section.rows)
 
 
+def on_correction(pairs: Sequence[Pair]) -> list[str]:
+    if len(pairs) < 2:
+        return []
+    return [
+        f"The tests are corrected for making {len(pairs)} of them, and the intervals are "
+        "not. So two models may not be told apart although their intervals do not meet."
+    ]
+
+
 def on_tests(pairs: Sequence[Pair], section: Section) -> list[str]:
     notes = [
         "Gain is the mean difference in the subjects' kappa, and r the rank-biserial correlation. "

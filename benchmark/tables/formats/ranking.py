@@ -39,11 +39,7 @@ def ranking_table(section: Section, group: Group) -> Table:
     columns = ("Rank", "Model", "Seeds", "ACC", "MF1", "kappa", "95 % interval")
     notes = [*footnotes.on_marks(group.rows), *footnotes.on_group(group)]
     notes += footnotes.on_shortages(group.rows)
-    if len(group.pairs) > 1:
-        notes.append(
-            f"The tests are corrected for making {len(group.pairs)} of them, and the intervals are "
-            "not. So two models may not be told apart although their intervals do not meet."
-        )
+    notes += footnotes.on_correction(group.pairs)
     blocks = [Block(section.heading(group), lines)]
     return Table("Ranking", (*columns, "Not told apart from ranks"), blocks, notes, labels=2)
 
