@@ -68,7 +68,7 @@ def compare(benchmark, capsys, ours, theirs, epochs, our_epochs=None):
     works = {"ours": ours, "float32": lambda: theirs(False)}
     if has_bfloat16(torch.device("cpu")):  # without it, autocast is many times slower
         works["autocast"] = lambda: theirs(True)
-    times = take_turns(benchmark, works, rounds=3)
+    times = take_turns(benchmark, works, rounds=7)
     peers = {side: epochs / each for side, each in times.items() if side != "ours"}
     speed = (our_epochs or epochs) / times["ours"]
     show(benchmark, capsys, ours=speed, **peers, ratio=speed / max(peers.values()))

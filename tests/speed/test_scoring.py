@@ -20,8 +20,8 @@ MODELS = list(available().name)
 STREAMS = 50
 
 
-def untrained(model):
-    setup = Setup.of(model)
+def untrained(model, recipe="paper"):
+    setup = Setup.of(model, recipe)
     return Stager.untrained(setup, setup.model.needs_rate or 100)
 
 
@@ -36,9 +36,9 @@ def test_staging_eight_hours(benchmark, model):
 
 
 @pytest.fixture
-def address(model, tmp_path):
+def address(model, recipe, tmp_path):
     """Of `bench serve`, in a process of its own."""
-    untrained(model).save(tmp_path / "w")
+    untrained(model, recipe).save(tmp_path / "w")
     bench = Path(sys.executable).with_name("bench")
     command = [bench, "serve", "--weights", tmp_path / "w", "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
@@ -48,7 +48,9 @@ def address(model, tmp_path):
             server.terminate()
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("model", "recipe"), [*((model, "paper") for model in MODELS), ("sleepyco", "quick")]
+)
 def test_fifty_streams(benchmark, address, model):
     """The longest wait for a stage, in the worst case: all streams end an epoch at once."""
     # Networks pad a short past, so only these two cost more as the night goes on.
