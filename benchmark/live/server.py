@@ -60,12 +60,15 @@ def serve(
     stager = load_weights(weights, model)
     for warning in about_weights(stager):
         log.warning(warning)
-    server = build_server(stager, rule, token=token, max_streams=max_streams, max_speed=max_speed)
-    with _listening(host, port) as listener:
-        address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        page = f"http://{address}/" + ("?token=YOUR-TOKEN" if token else "")
-        log.info(f"The page is at {page} and devices stream to ws://{address}/stream")
-        with on_free_cores():
+    # The staging thread keeps the number of cores that it is given when it starts.
+    with on_free_cores():
+        server = build_server(
+            stager, rule, token=token, max_streams=max_streams, max_speed=max_speed
+        )
+        with _listening(host, port) as listener:
+            address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+            page = f"http://{address}/" + ("?token=YOUR-TOKEN" if token else "")
+            log.info(f"The page is at {page} and devices stream to ws://{address}/stream")
             server.run([listener])
 
 
