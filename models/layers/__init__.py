@@ -1,5 +1,6 @@
 from hypnobench.models.layers.attention import AttentionPool
-from hypnobench.models.layers.convolution import BatchNorm, Conv, UpConv
+from hypnobench.models.layers.batch_norm import BatchNorm
+from hypnobench.models.layers.convolution import Conv, UpConv
 from hypnobench.models.layers.dense import Dropout, Linear
 from hypnobench.models.layers.fusing import ConvBlock
 from hypnobench.models.layers.layout import join

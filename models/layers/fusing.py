@@ -5,7 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from hypnobench.models.layers.convolution import BatchNorm, Conv
+from hypnobench.models.layers.batch_norm import BatchNorm
+from hypnobench.models.layers.convolution import Conv
 from hypnobench.models.layers.dense import PReLU, in_onednn
 from hypnobench.models.layers.kernels import tuned_for_cpu
 from hypnobench.models.layers.layout import on_rows

@@ -1,5 +1,7 @@
 """Each tuned layer against stock PyTorch, in outputs and gradients."""
 
+from unittest.mock import patch
+
 import pytest
 import torch
 from hypothesis import given
@@ -17,6 +19,7 @@ from hypnobench.models.layers import (
     MaxPool,
     UpConv,
     dense,
+    direct,
     fourier,
 )
 from hypnobench.models.layers.dense import PReLU
@@ -27,6 +30,7 @@ CPU = torch.device("cpu")
 LAYERS = {
     "first convolution": (lambda: Conv(1, 8, 50, 6), (4, 1, 3000)),
     "first, dilated": (lambda: Conv(1, 8, 5, dilation=2), (4, 1, 300)),
+    "first, with many filters": (lambda: Conv(1, 16, 50, 6), (4, 1, 3000)),
     "even convolution": (lambda: Conv(8, 16, 8), (4, 8, 63)),
     "strided, unpadded": (lambda: Conv(10, 16, 25, 10, padding=0), (4, 10, 740)),
     "causal": (lambda: Conv(6, 6, 7, padding=(6, 0)), (4, 6, 80)),
@@ -35,6 +39,7 @@ LAYERS = {
     "upsampling by 10": (lambda: UpConv(8, 4, 10), (3, 8, 17)),
     "upsampling by 3": (lambda: UpConv(8, 4, 3), (3, 8, 17)),
     "batch norm": (lambda: BatchNorm(16), (4, 16, 63)),
+    "narrow batch norm": (lambda: BatchNorm(6), (4, 6, 300)),
     "pool": (lambda: MaxPool(8), (4, 64, 500)),
     "overlapping pool": (lambda: MaxPool(20, 2, padding=0), (4, 10, 100)),
     "linear": (lambda: Linear(40, 30), (10, 9, 40)),
@@ -72,9 +77,24 @@ def test_tuned_layer_matches_plain(name, kernels, tolerance):
 
 
 @pytest.mark.parametrize("wide", [True, False])
-def test_linear_is_right_by_the_way_that_another_processor_takes(wide, monkeypatch):
-    monkeypatch.setattr(dense, "has_wide_vectors", lambda: wide)
-    assert_matches_plain("linear", "float32", tolerance=1e-5)
+@pytest.mark.parametrize(
+    "name", ["linear", "first, with many filters", "causal", "upsampling by 3"]
+)
+def test_a_layer_is_right_by_the_way_that_another_processor_takes(name, wide, monkeypatch):
+    for module in (dense, direct):
+        monkeypatch.setattr(module, "has_wide_vectors", lambda: wide)
+    assert_matches_plain(name, "float32", tolerance=1e-5)
+
+
+@given(st.integers(0, 40), st.integers(1, 9), st.integers(1, 3), st.integers(0, 9), st.booleans())
+def test_the_direct_gradient_at_any_length_and_padding(spare, size, dilation, padding, bias):
+    torch.manual_seed(0)
+    conv = Conv(3, 4, size, padding=padding, dilation=dilation, bias=bias).double()
+    samples = max(1, (size - 1) * dilation + 1 - 2 * padding) + spare
+    x = torch.randn(3, 3, samples, dtype=torch.float64, requires_grad=True)
+    with patch.object(direct, "has_wide_vectors", lambda: False):
+        tuned = output_and_gradients(conv, x, "float32")
+    torch.testing.assert_close(tuned, output_and_gradients(conv, x, "plain"))
 
 
 @pytest.mark.parametrize(("kernels", "tolerance"), [("float32", 1e-5), ("auto", 3e-2)])
@@ -181,7 +201,15 @@ def test_dropout_follows_pytorchs_seed():
     assert masks[0][0] != masks[0][1]
 
 
-def test_batch_norm_keeps_the_running_statistics_of_the_stock_layer():
-    x, ours, stock = 3 * torch.randn(4, 16, 63) + 1, BatchNorm(16), nn.BatchNorm1d(16)
-    ours(x), stock(x)
+@given(channels=st.integers(1, 20), samples=st.integers(490, 530))
+def test_batch_norm_trains_as_the_stock_layer_at_any_width_and_length(channels, samples):
+    torch.manual_seed(0)
+    ours, stock = (kind(channels, 0.1, 0.3).double() for kind in (BatchNorm, nn.BatchNorm1d))
+    for values in stock.parameters():
+        values.data.normal_()
+    ours.load_state_dict(stock.state_dict())
+    x = (3 * torch.randn(2, channels, samples, dtype=torch.float64) + 1).requires_grad_()
+    torch.testing.assert_close(
+        *(output_and_gradients(each, x, "float32") for each in (ours, stock))
+    )
     torch.testing.assert_close(ours.state_dict(), stock.state_dict())
