@@ -46,8 +46,7 @@ class Conv(nn.Conv1d):
             patches = F.pad(x[:, 0], (left, right)).unfold(1, span, stride)[..., ::dilation]
             return direct.of_patches(patches.contiguous(), weight[:, 0], bias, then).mT
         if stride == dilation == 1 and fourier.pays_off(x, weight):
-            y = fourier.convolve(x, weight, left, right)
-            y = y if bias is None else y.add_(bias.to(y.dtype)[:, None])
+            y = fourier.convolve(x, weight, bias, left, right)
             if isinstance(then, nn.ReLU):
                 return y.relu_()
             return y if then is None else on_rows(then, y)

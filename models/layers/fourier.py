@@ -31,7 +31,7 @@ def pays_off(x: Tensor, weight: Tensor) -> bool:
     return len(x) * x.shape[2] >= FEWEST_STEPS.get(x.dtype, 0)
 
 
-def convolve(x: Tensor, weight: Tensor, left: int, right: int) -> Tensor:
+def convolve(x: Tensor, weight: Tensor, bias: Tensor | None, left: int, right: int) -> Tensor:
     """As `F.conv1d` of the padded x. Time comes first in the result's memory."""
     size = weight.shape[2]
     steps = x.shape[2] + left + right - size + 1
@@ -41,7 +41,8 @@ def convolve(x: Tensor, weight: Tensor, left: int, right: int) -> Tensor:
     taps = weight.to(x.dtype).flatten(0, 1).T.contiguous()  # for a quicker gradient
     spectra = (of_filters @ taps).unflatten(1, weight.shape[:2])
     samples = in_order(x, TIME_FIRST).permute(TIME_FIRST)
-    return Tiled.apply(samples, spectra, inward, outward, left, steps).permute(1, 2, 0)
+    y = Tiled.apply(samples, spectra, inward, outward, left, steps)
+    return (y if bias is None else y.add_(bias.to(y.dtype))).permute(1, 2, 0)
 
 
 class Tiled(torch.autograd.Function):

@@ -51,7 +51,7 @@ class AcrossBatch(torch.autograd.Function):
         )
         ctx.save_for_backward(image, places)
         ctx.window = window
-        return maxima
+        return maxima.detach()  # a view could not be changed in place
 
     @staticmethod
     def backward(ctx: Any, d_maxima: Tensor) -> tuple[Tensor, None]:

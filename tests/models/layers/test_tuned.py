@@ -76,6 +76,16 @@ def test_tuned_layer_matches_plain(name, kernels, tolerance):
     assert_matches_plain(name, kernels, tolerance)
 
 
+@pytest.mark.parametrize("name", [name for name in LAYERS if "LSTM" not in name])
+def test_an_activation_in_place_may_follow_a_tuned_layer(name):
+    torch.manual_seed(0)
+    make, shape = LAYERS[name]
+    layers = nn.Sequential(make(), nn.ReLU(inplace=True)).double()
+    x = torch.randn(shape, dtype=torch.float64, requires_grad=True)
+    plain, tuned = (output_and_gradients(layers, x, each) for each in ("plain", "float32"))
+    torch.testing.assert_close(tuned, plain)
+
+
 @pytest.mark.parametrize("wide", [True, False])
 @pytest.mark.parametrize(
     "name", ["linear", "first, with many filters", "causal", "upsampling by 3"]
@@ -145,7 +155,7 @@ def test_convolving_through_frequencies_at_any_length_and_padding(samples, size,
     results = [
         (y, *torch.autograd.grad(y.sin().sum(), [x, weight]))
         for y in (
-            fourier.convolve(x, weight, left, right),
+            fourier.convolve(x, weight, None, left, right),
             F.conv1d(F.pad(x, (left, right)), weight),
         )
     ]
