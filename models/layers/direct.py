@@ -34,7 +34,8 @@ def convolve(
 ) -> Tensor:
     """As `F.conv1d`, of an x that is given `as_image`."""
     reach = (weight.shape[2] - 1) * dilation
-    suits = stride == 1 and reach >= max(padding, 1) and product_dtype(image) == weight.dtype
+    exact = product_dtype(image) in (torch.float32, torch.float64)
+    suits = exact and stride == 1 and reach >= max(padding, 1)
     if suits and weight.requires_grad and not has_wide_vectors():
         return from_image(Direct.apply(image, weight, bias, padding, dilation))
     return from_image(_conv2d(image, weight, bias, padding, stride, dilation))

@@ -96,6 +96,18 @@ def test_a_layer_is_right_by_the_way_that_another_processor_takes(name, wide, mo
     assert_matches_plain(name, "float32", tolerance=1e-5)
 
 
+@pytest.mark.parametrize("name", ["first, with many filters", "causal", "upsampling by 3"])
+def test_a_convolution_trains_under_a_users_own_autocast(name):
+    torch.manual_seed(0)
+    make, shape = LAYERS[name]
+    layer, x = make(), torch.randn(shape, requires_grad=True)
+    mixed = torch.autocast("cpu", torch.bfloat16)(layer)(x).float()
+    weights = [x, *layer.parameters()]
+    gradients = (torch.autograd.grad(y.square().sum(), weights) for y in (layer(x), mixed))
+    for expected, got in zip(*gradients, strict=True):
+        assert (got - expected).norm() <= 3e-2 * expected.norm()
+
+
 @given(st.integers(0, 40), st.integers(1, 9), st.integers(1, 3), st.integers(0, 9), st.booleans())
 def test_the_direct_gradient_at_any_length_and_padding(spare, size, dilation, padding, bias):
     torch.manual_seed(0)
