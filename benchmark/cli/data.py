@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hypnobench import datasets as library
 from hypnobench.benchmark.cli.options import Data, Json
+from hypnobench.benchmark.running.amounts import size_in_words
 
 
 def inspect(
@@ -76,9 +77,7 @@ def cache(*, clear: bool = False, as_json: Json = False) -> None:
         Print JSON.
     """
     usage = library.cache_usage(clear=clear)
-    size = usage["bytes"]
-    amount = f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
-    told = f"{usage['nights']:,} prepared nights, {amount}"
+    told = f"{usage['nights']:,} prepared nights, {size_in_words(usage['bytes'])}"
     told = f"removed {told}" if clear else told
     _show(usage if as_json else f"{usage['folder']}: {told}")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from hypnobench import benchmark
 from hypnobench.benchmark.cli.options import RESULTS, Json, Several
+from hypnobench.benchmark.running.amounts import size_in_words
 from hypnobench.datasets.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,7 +70,6 @@ def _agrees(question: str) -> bool:
 
 
 def _as_text(listed: "pd.DataFrame") -> str:
-    from hypnobench.benchmark.running.planning import size_in_words
     from hypnobench.benchmark.runs.inventory import run_id
     from hypnobench.benchmark.runs.manifest import with_sweep
     from hypnobench.benchmark.tables.formats.markup import Block, Table, table_as_text

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hypnobench.benchmark.running.amounts import duration, size_in_words
 from hypnobench.benchmark.running.attempts import explain_failure
 from hypnobench.benchmark.running.machine import default_threads, limited_threads
-from hypnobench.benchmark.running.progress import duration
 from hypnobench.benchmark.running.run_options import Options
 from hypnobench.benchmark.running.tasks import Models, Task, make_tasks
 from hypnobench.benchmark.runs.store import is_finished
@@ -162,7 +162,3 @@ def _time_fit(
 
 def _epochs(nights: Sequence[Night]) -> int:
     return sum(len(night.stages) for night in nights)
-
-
-def size_in_words(count: int) -> str:
-    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"

@@ -10,6 +10,7 @@ from time import monotonic
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
+from hypnobench.benchmark.running.amounts import duration
 from hypnobench.benchmark.running.tasks import Task
 from hypnobench.benchmark.runs.store import FoldFiles
 
@@ -30,12 +31,6 @@ def reporter(files: FoldFiles) -> Callable[[float, str], None]:
                 files.path("progress").write_text(f"{done:.6f} {doing}\n", encoding="utf-8")
 
     return report
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 class Tracker:
