@@ -145,8 +145,7 @@ def test_weights_of_format_1_give_what_they_gave(name):
 @pytest.mark.parametrize("name", models.available()["name"])
 def test_a_models_arrays_keep_the_names_and_shapes_of_format_1(name):
     """Most weights are too large to keep as fixtures, so their layout is kept instead."""
-    expected = json.loads((FORMAT_1 / "arrays.json").read_text()).get(name)
-    if expected is None:
-        pytest.skip("newer than format 1")
-    arrays = Setup.of(name).build(100).to_arrays()
+    expected = json.loads((FORMAT_1 / "arrays.json").read_text())[name]
+    setup = Setup.of(name)
+    arrays = setup.build(setup.model.needs_rate or 100).to_arrays()
     assert {key: list(array.shape) for key, array in arrays.items()} == expected

@@ -1,6 +1,7 @@
-"""Weights of format 1 give what the release gave, for networks too large to keep as fixtures.
+"""Weights of format 1 give what they gave when their network was first released.
 
-Their arrays are drawn from a seed, and `networks.json` holds that release's probabilities.
+They are too large to keep as fixtures, so their arrays are drawn from a seed. `networks.json`
+holds the probabilities.
 """
 
 import hashlib
@@ -12,12 +13,12 @@ import numpy as np
 import pytest
 from safetensors.numpy import save_file
 
-from hypnobench.datasets import simulate_night
 from hypnobench.models import Stager
+
+from support.networks import NETWORKS, night_for
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
 RELEASED = json.loads((FORMAT_1 / "networks.json").read_text())
-SIGNAL = simulate_night(epochs=37, seed=3).signal / 20  # small, so that no answer is certain
 CORRECTED = {"utime": [34]}  # the release averaged zeros into a window's last epoch
 
 
@@ -32,10 +33,10 @@ def drawn_arrays(name):
     return arrays
 
 
-def write_format_1(path, name, settings):
+def write_format_1(path, name, settings, rate):
     arrays = drawn_arrays(name)
     header = {"format": 1, "model": name, "recipe": "paper", "changes": {}, "settings": settings}
-    header |= {"rate": 100.0, "trained_on": None, "code": "", "version": "0.1.0"}
+    header |= {"rate": float(rate), "trained_on": None, "code": "", "version": "0.1.0"}
     digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
     for key, array in sorted(arrays.items()):
         digest.update(f"{key} {array.dtype.name} {array.shape}".encode() + array.tobytes())
@@ -43,8 +44,10 @@ def write_format_1(path, name, settings):
     return path
 
 
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", NETWORKS)
 def test_they_give_what_they_gave(name, tmp_path):
-    path = write_format_1(tmp_path / "w.safetensors", name, RELEASED[name]["settings"])
-    gaps = np.abs(Stager.load(path).predict(SIGNAL) - RELEASED[name]["probabilities"]).max(1)
+    night = night_for(name, epochs=37, seed=3)
+    signal = night.signal / 20  # small, so that no answer is certain
+    path = write_format_1(tmp_path / "w.safetensors", name, RELEASED[name]["settings"], night.rate)
+    gaps = np.abs(Stager.load(path).predict(signal) - RELEASED[name]["probabilities"]).max(1)
     assert np.flatnonzero(gaps > 2e-4).tolist() == CORRECTED.get(name, [])
