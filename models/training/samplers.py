@@ -23,7 +23,7 @@ class ScaledNight:
     centre: Signal
     gain: Signal
 
-    def read(self, epochs: NDArray[np.intp], shift: int = 0) -> Signal:
+    def read(self, epochs: NDArray[np.intp], shift: NDArray[np.intp] | int = 0) -> Signal:
         """Beyond the night's ends, its first or last epoch is repeated."""
         epochs = epochs.clip(0, len(self.stages) - 1)
         samples = self.signal.shape[1]
@@ -92,12 +92,18 @@ class Sampler:
         return [Step([rows[i] for i in chosen], self.length) for chosen in batches]
 
     def read(self, step: Step) -> tuple[Signal, Stages]:
-        labelled = np.arange(step.length)
-        wider = np.arange(-self.earlier, step.length + self.later)
-        return (
-            np.stack([self.nights[n].read(start + wider, shift) for n, start, shift in step.rows]),
-            np.stack([self.nights[n].labels(start + labelled) for n, start, _ in step.rows]),
-        )
+        """Night by night: row by row, reading takes a small network an eighth of its time."""
+        numbers, starts, shifts = np.array(step.rows).T
+        labelled = starts[:, None] + np.arange(step.length)
+        wider = starts[:, None] + np.arange(-self.earlier, step.length + self.later)
+        like = self.nights[0]
+        signal = np.empty((*wider.shape, like.signal.shape[1]), like.signal.dtype)
+        stages = np.empty(labelled.shape, like.stages.dtype)
+        for number in np.unique(numbers):
+            night, rows = self.nights[number], numbers == number
+            signal[rows] = night.read(wider[rows], shifts[rows, None])
+            stages[rows] = night.labels(labelled[rows])
+        return signal, stages
 
     def _sweep(self, rng: np.random.Generator) -> Iterator[Step]:
         reach = round(self.phase.shift * self.nights[0].signal.shape[1] / EPOCH_SECONDS)

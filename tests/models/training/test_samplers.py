@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypnobench.models import Phase
-from hypnobench.models.training.samplers import Sampler, ScaledNight
+from hypnobench.models.training.samplers import Row, Sampler, ScaledNight, Step
 
 CYCLE = np.repeat([0, 1, 2, 3, 2, 4, -1], [60, 8, 25, 15, 15, 15, 2])
 
@@ -42,6 +42,22 @@ def test_a_pass_meets_every_epoch_with_its_own_label(sampler, sizes, length, bat
         met.update(ids[stages >= 0].tolist())
     assert len(met) == sum(sizes)
     assert sampler == "windows" or set(met.values()) == {1}
+
+
+@given(
+    st.lists(st.builds(Row, st.integers(0, 2), st.integers(2, 7), st.integers(-9, 9)), min_size=1)
+)
+def test_each_row_is_read_from_its_own_night_place_and_shift(rows):
+    rng = np.random.default_rng(0)
+    signal, (centre, gain) = rng.random((3, 12, 30), "f"), rng.random((2, 3, 12, 1), "f")
+    stages = rng.integers(5, size=(3, 12), dtype=np.int8)
+    nights = list(map(ScaledNight, signal, stages, centre, gain))
+    batch = Sampler(nights, Phase(passes=1), 2, 1, rng).read(Step(rows, 2))
+    for (n, start, shift), samples, labels in zip(rows, *batch, strict=True):
+        first, epochs = 30 * (start - 1) + shift, slice(start - 1, start + 3)
+        moved = signal[n].ravel()[first : first + 120].reshape(4, 30)
+        assert (samples == (moved - centre[n, epochs]) * gain[n, epochs]).all()
+        assert (labels == stages[n, start : start + 2]).all()
 
 
 @pytest.mark.parametrize("sampler", ["lanes", "nights"])
