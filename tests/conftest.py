@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,11 @@ from hypnobench.benchmark.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """The garbage collector would otherwise keep searching all the libraries that are loaded."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
