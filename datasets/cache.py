@@ -18,9 +18,9 @@ import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import TICK_SECONDS, atomic, require_writable, state
 from hypnobench.datasets.common.mapping import mapped
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Night, Signal, epoch_samples
 
 # Part of every key. Raise it whenever the same files and settings would give another night.
@@ -145,6 +145,16 @@ def stored(name: str) -> Prepared | None:
         with suppress(OSError):  # a read-only cache serves too, if more slowly
             seal(path.with_suffix(".json"), json.dumps(facts | {"state": now}).encode())
     return _open(path, facts)
+
+
+def remembered(key: object, find: Callable[[], Any]) -> Any:
+    """The answer (JSON) that is stored under `key`, found first if it is absent or damaged."""
+    path = cache_folder() / READINGS / f"{name_of(key)}.json"
+    if (answer := unseal(path)) is None:
+        answer = json.dumps(find()).encode()
+        with suppress(OSError):  # a read-only cache serves too, if more slowly
+            seal(path, answer)
+    return json.loads(answer)
 
 
 def seal(path: Path, content: bytes) -> None:

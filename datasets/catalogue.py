@@ -3,39 +3,22 @@
 import logging
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.registry import Registry
 from hypnobench.datasets.dataset import Dataset, Wake
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.hints import parse_step
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.options import Options
 from hypnobench.datasets.night import Night
 
 log = logging.getLogger(__name__)
 MOST_WARNINGS = 8
 LONGEST_NAME = 60
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What the user asked of a dataset. None leaves the choice to the dataset."""
-
-    data: Path | None = None
-    channel: str | None = None
-    wake: Wake | None = None
-    stage_codes: str | None = None
-    stage_column: str | None = None
-    label_seconds: float | None = None
-
-    def refuse(self, dataset: str, *names: str) -> None:
-        """An option that a dataset would ignore is a mistake."""
-        for name in names:
-            if getattr(self, name) is not None:
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} does not apply to {dataset}. Leave it out.")
 
 
 Loader = Callable[[Options], Dataset | Iterable[Night]]
@@ -59,7 +42,7 @@ DATASETS = Registry[Loader](
     "dataset",
     {
         "simulated": f"{PACKAGE}.simulated:load",
-        "simulated-wide": f"{PACKAGE}.simulated_wide.dataset:load",
+        "simulated-wide": f"{PACKAGE}.simulated_wide.population:load",
         "folder": f"{PACKAGE}.folder:load",
     }
     | {
@@ -139,6 +122,12 @@ def loader_of(dataset: str) -> Loader:
     if sized := SIZED.fullmatch(dataset):
         return partial(DATASETS.get(sized[1]), people=int(sized[2]))  # type: ignore[call-arg]
     return DATASETS.get(dataset)
+
+
+def corpus_named(name: str) -> Corpus | None:
+    """None for a dataset that is not made of facts, like `simulated` or a plug-in."""
+    loader = loader_of(canonical_name(name))
+    return loader if isinstance(loader, Corpus) else None
 
 
 def _own_name(name: str, dataset: str) -> str:

@@ -2,25 +2,38 @@
 
 import hashlib
 import json
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property, partial
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from hypnobench.datasets.cache import Prepared, cached, digest_of, origin_of
+from hypnobench.datasets.cache import Prepared, cached, digest_of, origin_of, remembered
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.parallel import map_nights
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.folders.inventory import FileUse
+from hypnobench.datasets.common.version import SHARED_CODE
+from hypnobench.datasets.duplicates import copies_among
+from hypnobench.datasets.hypnograms.account import Account
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages, W
 from hypnobench.datasets.signals.quality import cleaned, review
 from hypnobench.datasets.signals.resampling import resample
 
 Wake = int | Literal["all"]
 MOST_FOLDS = 10
+RESAMPLING = re.compile(r"@([\d.]+)")  # what each one adds to the digest of a night
+
+
+class FileUse(NamedTuple):
+    """`note` is what the file is used as, or why it is passed over. Label files have an account."""
+
+    path: str
+    used: bool
+    note: str
+    account: Account | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,7 +92,10 @@ class Dataset:
         copies = _copies(nights)
         for first, *others in copies:
             for copy in others:
-                notes.append(f"{copy.id} has the same signal as {first.id}. Remove one of them.")
+                notes.append(
+                    f"{copy.id} has the same signal as {first.id}, or the same run of stages. "
+                    "Remove one of them."
+                )
         defaults: dict[str, Any] = {
             "duplicates": tuple(
                 tuple(night.id for night in group)
@@ -93,13 +109,8 @@ class Dataset:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for the same nights, subjects and stages, wherever their files lie."""
-        digest = hashlib.sha256()  # of one JSON list, which is too large to build for a big corpus
-        for number, night in enumerate(sorted(self.nights, key=lambda night: night.id)):
-            facts = (night.id, night.subject, digest_of(night), night.stages.tolist())
-            digest.update(((", " if number else "[") + json.dumps(facts)).encode())
-        digest.update(b"]")
-        return digest.hexdigest()[:16]
+        """The same for the same nights, subjects and stages, in any place and at any rate."""
+        return _fingerprint(self.nights)
 
     def at_rate(self, rate: float | None = None) -> Self:
         """Every night at `rate`. None means the commonest native rate, as a whole number."""
@@ -127,6 +138,33 @@ def sleep_period(stages: Stages, wake: Wake, epoch_seconds: float = EPOCH_SECOND
     return slice(int(scored[first]), int(scored[last]) + 1)
 
 
+def digest_of_inputs(sides: Iterable[Dataset]) -> str:
+    """Of all that a model is given. Unlike a fingerprint, it changes with every resampling."""
+    digest = hashlib.sha256()
+    for night in (night for side in sides for night in side.nights):
+        facts = night.id, night.subject, night.channel, night.start, float(night.rate), night.step
+        digest.update(json.dumps([*facts, digest_of(night)], default=str).encode())
+        for stages in (night.stages, *(() if night.scorers is None else night.scorers)):
+            digest.update(np.asarray(stages, np.int8).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def resampled_to(sides: Iterable[Dataset]) -> set[float]:
+    """Every rate that `at_rate` has taken their nights to."""
+    origins = (origin_of(night) for side in sides for night in side.nights)
+    return {float(rate) for each in origins if each for rate in RESAMPLING.findall(each.digest)}
+
+
+def _fingerprint(nights: Iterable[Night]) -> str:
+    digest = hashlib.sha256()  # of one JSON list, which is too large to build for a big corpus
+    for number, night in enumerate(sorted(nights, key=lambda night: night.id)):
+        samples = RESAMPLING.sub("", digest_of(night))
+        facts = (night.id, night.subject, samples, night.stages.tolist())
+        digest.update(((", " if number else "[") + json.dumps(facts)).encode())
+    digest.update(b"]")
+    return digest.hexdigest()[:16]
+
+
 def _adopted(night: Night) -> Prepared:
     scorings = [night.stages, *(() if night.scorers is None else night.scorers)]
     if not np.isin(scorings, range(UNSCORED, 5)).all():
@@ -144,9 +182,9 @@ def _at_rate(night: Night, rate: float) -> Night:
     if night.rate == rate:
         return night
     stored = cached(
-        ["resampled", _source(night), night.rate, float(rate)],
+        ["resampled", SHARED_CODE, _source(night), night.rate, float(rate)],
         lambda: Prepared(replace(night, rate=rate, signal=resample(night.signal, rate))),
-        digest=digest_of(night),
+        digest=f"{digest_of(night)}@{float(rate)}",
     )
     return _like(night, stored.night)
 
@@ -192,9 +230,8 @@ def _like(night: Night, stored: Night) -> Night:
     )
 
 
-def _copies(nights: Iterable[Night]) -> list[list[Night]]:
-    """The groups of nights that have the same signal."""
-    groups = defaultdict(list)
-    for night in nights:
-        groups[digest_of(night)].append(night)
-    return [group for group in groups.values() if len(group) > 1]
+def _copies(nights: Sequence[Night]) -> list[list[Night]]:
+    """Finding them reads every signal, so the answer is kept."""
+    by_id = {night.id: night for night in nights}
+    groups = remembered(["copies", _fingerprint(nights)], partial(copies_among, nights))
+    return [[by_id[id] for id in group] for group in groups]

@@ -2,11 +2,11 @@ from .authoring.checks import check as check
 from .authoring.scaffold import new as new
 from .contract import Model as Model
 from .contract import Training as Training
-from .network import EpochNetwork as EpochNetwork
-from .network import Network as Network
-from .network import SequenceNetwork as SequenceNetwork
-from .network import StatefulNetwork as StatefulNetwork
-from .pretrained.catalogue import load_weights as load_weights
+from .networks.bases import EpochNetwork as EpochNetwork
+from .networks.bases import Network as Network
+from .networks.bases import SequenceNetwork as SequenceNetwork
+from .networks.bases import StatefulNetwork as StatefulNetwork
+from .pretrained.named import load_weights as load_weights
 from .recipe import Augmentation as Augmentation
 from .recipe import Phase as Phase
 from .registry.catalogue import register as register

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
 
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
+from hypnobench.datasets.common.mapping import on_disk
 from hypnobench.datasets.night import (
     STAGES,
     UNSCORED,
@@ -20,6 +21,8 @@ from hypnobench.datasets.night import (
     epoch_samples,
     flat_epochs,
 )
+from hypnobench.datasets.signals.denoising import denoise
+from hypnobench.datasets.signals.offsets import without_offsets
 from hypnobench.models.contract import (
     Arrays,
     DivergedError,
@@ -28,15 +31,12 @@ from hypnobench.models.contract import (
     Probabilities,
     Training,
 )
-from hypnobench.models.preprocessing.denoising import denoise
-from hypnobench.models.preprocessing.offsets import without_offsets
-from hypnobench.models.preprocessing.spilling import on_disk
 from hypnobench.models.recipe import Kernels
 from hypnobench.models.registry.catalogue import MODELS, ModelLike
 from hypnobench.models.registry.fingerprint import fingerprint
 from hypnobench.models.registry.setups import Adapt, Setup
 from hypnobench.models.registry.spelling import OBJECT, first_spelled, is_spelling_of, spelled
-from hypnobench.models.weights import Card, Source, TrainedOn, checksum, read_weights, write_weights
+from hypnobench.models.weights import Card, Seen, TrainedOn, checksum, read_weights, write_weights
 
 if TYPE_CHECKING:
     from hypnobench.datasets import Dataset
@@ -53,7 +53,7 @@ class Stager:
     setup: Setup
     model: Model
     trained_on: TrainedOn | None = None
-    seen: tuple[Source, ...] = (Source(),)
+    seen: tuple[Seen, ...] = (Seen(),)
     """All that it has learnt from, earliest first. By default that is not known."""
 
     @classmethod
@@ -85,7 +85,7 @@ class Stager:
             channel=channels[0],
             other_channels=tuple(channels[1:]),
         )
-        source = Source(dataset=dataset, cohorts=None if cohorts is None else tuple(cohorts))
+        source = Seen(dataset=dataset, cohorts=None if cohorts is None else tuple(cohorts))
         return cls(setup, setup.build(model.needs_rate), trained_on, (source,))
 
     @classmethod
@@ -151,7 +151,7 @@ class Stager:
     def save(self, path: str | Path) -> None:
         write_weights(Path(path).expanduser(), self.card, self.model.to_arrays())
 
-    def start_from(self, arrays: Arrays, seen: tuple[Source, ...]) -> None:
+    def start_from(self, arrays: Arrays, seen: tuple[Seen, ...]) -> None:
         """Take over earlier weights, and with them all that they have seen."""
         self.model.from_arrays(arrays)
         self.seen = seen
@@ -165,7 +165,7 @@ class Stager:
         dataset: "Dataset | None" = None,
     ) -> History:
         """`dataset`, where the nights come from one, is named in the weights."""
-        self.seen += (Source.of([*train, *validation], dataset),)
+        self.seen += (Seen.of([*train, *validation], dataset),)
         train, validation = ([_hide_flat(night) for night in side] for side in (train, validation))
         self.trained_on = _describe(train, dataset)
         train, validation = map(self._prepare_nights, (train, validation))
@@ -246,6 +246,13 @@ class Stager:
         if probabilities.min() < 0 or not np.allclose(probabilities.sum(axis=-1), 1, atol=1e-3):
             raise InputError(f"{name} gave rows that are not probabilities. Is a softmax missing?")
         return probabilities
+
+
+def restored(setup: Setup, card: Card, arrays: Arrays, seed: int = 0) -> Stager:
+    """Weights under a setup that is known to fit them."""
+    stager = Stager.untrained(setup, card.rate, seed)
+    stager.start_from(arrays, card.seen)
+    return replace(stager, trained_on=card.trained_on)
 
 
 def stage_together(

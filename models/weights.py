@@ -11,11 +11,11 @@ import safetensors.numpy
 from pydantic import BaseModel, Field, PositiveFloat
 from safetensors import SafetensorError, safe_open
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import atomic
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.duplicates import prints_by_subject
 from hypnobench.datasets.night import Night
 from hypnobench.models.contract import Arrays
-from hypnobench.models.prints import prints_by_subject
 
 if TYPE_CHECKING:
     from hypnobench.datasets import Dataset
@@ -47,7 +47,7 @@ class TrainedOn(BaseModel, frozen=True):
         return (self.channel, *self.other_channels)
 
 
-class Source(BaseModel, frozen=True):
+class Seen(BaseModel, frozen=True):
     """Data that weights have seen, in training or in validation.
 
     People are known by the prints of their recordings alone. No id is kept, not even as a hash,
@@ -81,7 +81,7 @@ class Card(BaseModel, frozen=True):
     trained_on: TrainedOn | None
     code: str
     version: str
-    seen: tuple[Source, ...] = Field(exclude=True)
+    seen: tuple[Seen, ...] = Field(exclude=True)
     """Only the weights file holds this, and not the outputs that quote the card."""
 
 

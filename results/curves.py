@@ -7,8 +7,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hypnobench.benchmark.drawing.style import BLUE, GREY, VERMILION, WIDTH, save, styled
-from hypnobench.benchmark.runs.store import Run, read_runs
+from hypnobench.benchmark.reports.drawing.style import BLUE, GREY, VERMILION, WIDTH, save, styled
+from hypnobench.benchmark.store.files import Run, read_runs
 
 HERE = Path(__file__).parent
 COLUMNS = 3

@@ -6,8 +6,8 @@ from pathlib import Path
 from string import Template
 
 from hypnobench.benchmark import format_table
-from hypnobench.benchmark.runs.store import Run, read_runs
 from hypnobench.benchmark.stats.metrics import confusion, kappa
+from hypnobench.benchmark.store.files import Run, read_runs
 from hypnobench.datasets import STAGES
 
 HERE = Path(__file__).parent

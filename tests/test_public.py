@@ -3,8 +3,10 @@
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
@@ -13,14 +15,18 @@ import pytest
 
 from hypnobench import benchmark, datasets, models
 from hypnobench.benchmark.cli import app
-from hypnobench.benchmark.runs.store import read_runs, run_path
+from hypnobench.benchmark.runner.preparing import describing
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets.catalogue import DATASETS
 from hypnobench.models import layers
 from hypnobench.models.registry.setups import Setup
 
+from support.runs import whole_microvolts
+
 TESTS = Path(__file__).parent
 FORMAT_1 = TESTS / "fixtures/format-1"
 FORMAT_2 = TESTS / "fixtures/format-2"
+FORMAT_3 = TESTS / "fixtures/format-3"
 SWEEP = TESTS / "fixtures/sweep"
 MEMBERS = {
     models.Model: "fit predict to_arrays from_arrays count_parameters stream explain",
@@ -119,7 +125,7 @@ def test_looking_around_does_not_import_torch(arguments):
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, SWEEP], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2, FORMAT_3, SWEEP], ids=lambda f: f.name)
 def test_a_stored_run_opens_whole(folder):
     expected = json.loads((folder / "expected.json").read_text())["table"]
     [row] = json.loads(benchmark.format_table(folder, format="json"))
@@ -127,10 +133,16 @@ def test_a_stored_run_opens_whole(folder):
         assert row[key] == (pytest.approx(value) if isinstance(value, float) else value), key
 
 
-@pytest.mark.parametrize("folder", [FORMAT_2, SWEEP], ids=lambda folder: folder.name)
-def test_a_stored_run_keeps_its_key_and_so_is_not_trained_again(folder):
-    [stored] = read_runs(folder)
-    assert run_path(folder, stored.manifest) == stored.path
+def test_a_stored_run_is_not_trained_again_while_the_shared_code_has_its_version(
+    tmp_path, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+    [stored] = read_runs(shutil.copytree(FORMAT_3, tmp_path / "runs"))
+    monkeypatch.setattr(describing, "SHARED_CODE", stored.manifest.shared_code)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    benchmark.run(stored.path / "source/loudness.py", whole_microvolts(), results=tmp_path / "runs")
+    assert "3 of 3 folds were already finished" in caplog.text
+    assert [run.path for run in read_runs(tmp_path)] == [stored.path]
 
 
 @pytest.mark.parametrize("name", ["spectral", "tsinalis"])
@@ -149,3 +161,9 @@ def test_a_models_arrays_keep_the_names_and_shapes_of_format_1(name):
     setup = Setup.of(name)
     arrays = setup.build(setup.model.needs_rate or 100).to_arrays()
     assert {key: list(array.shape) for key, array in arrays.items()} == expected
+
+
+@pytest.mark.parametrize("package", [benchmark, datasets, models], ids=lambda p: p.__name__)
+def test_no_two_files_of_a_package_share_a_name(package):
+    names = Counter(file.name for file in Path(package.__file__).parent.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]

@@ -8,8 +8,9 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
-from hypnobench.benchmark.cli import data, housekeeping, live, models, reports, runs, scoring
-from hypnobench.datasets.errors import InputError
+from hypnobench.benchmark.cli import data, housekeeping, live, models, reports, runs, weights
+from hypnobench.benchmark.cli.glossary import described
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.models.contract import DivergedError
 
 app = App(
@@ -19,9 +20,9 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for module in (data, models, runs, reports, scoring, live, housekeeping):
+for module in (data, models, runs, reports, weights, live, housekeeping):
     for command in module.COMMANDS:
-        app.command(command)
+        app.command(described(command))
 
 
 class StandardError(logging.Handler):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 
 from hypnobench import benchmark
 from hypnobench.benchmark.cli.options import RESULTS, Json, Several
-from hypnobench.benchmark.running.amounts import size_in_words
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.amounts import size_in_words
+from hypnobench.datasets.common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,20 +20,8 @@ def runs(
     yes: bool = False,
     as_json: Json = False,
 ) -> None:
-    """List the stored runs with their state, size and changes, or remove some.
-
-    Parameters
-    ----------
-    results
-        The folder of runs. Its subfolders are searched too.
-    remove
-        A run's id or folder, or failed or outdated for all in that state. You are asked first.
-    yes
-        Remove without asking.
-    as_json
-        Print JSON.
-    """
-    from hypnobench.benchmark.runs.inventory import to_remove
+    """List the stored runs with their state, size and changes, or remove some."""
+    from hypnobench.benchmark.store.inventory import to_remove
 
     listed = to_remove(remove, results) if remove else benchmark.list_runs(results)
     if listed.empty and not as_json:
@@ -70,8 +58,8 @@ def _agrees(question: str) -> bool:
 
 
 def _as_text(listed: "pd.DataFrame") -> str:
-    from hypnobench.benchmark.runs.inventory import run_id
-    from hypnobench.benchmark.runs.manifest import with_sweep
+    from hypnobench.benchmark.store.inventory import run_id
+    from hypnobench.benchmark.store.manifest import with_sweep
     from hypnobench.benchmark.tables.formats.markup import Block, Table, table_as_text
 
     rows, notes = [], []

@@ -1,32 +1,23 @@
 """`bench models`, `bench new` and `bench check`."""
 
-import json
 from typing import Any
 
 from hypnobench import models as library
-from hypnobench.benchmark.cli.options import Changes, Json, parse_changes
+from hypnobench.benchmark.cli.options import Changes, Json, handed_on, show
 
 
 def models(name: str | None = None, /, *, as_json: Json = False) -> None:
-    """List the models, or show one's size, settings, recipes, citation and deviations.
-
-    Parameters
-    ----------
-    name
-        A model's name, or FILE.py.
-    as_json
-        Print JSON.
-    """
+    """List the models, or show one's size, settings, recipes, citation and deviations."""
     if name:
         from hypnobench.models.registry.spelling import spelled
 
         facts = library.describe(name)
         facts["settings"] = spelled(facts["settings"])
-        print(json.dumps(facts, indent=2, default=str) if as_json else _page(facts))
+        show(facts if as_json else _page(facts))
         return
     listed = library.available()
     if as_json:
-        print(json.dumps(listed.to_dict("records"), indent=2))
+        show(listed.to_dict("records"))
         return
     width = listed["name"].str.len().max()
     for model, summary in listed.itertuples(index=False):
@@ -34,32 +25,16 @@ def models(name: str | None = None, /, *, as_json: Json = False) -> None:
 
 
 def new(name: str, /) -> None:
-    """Write NAME.py here: a small working model to edit.
-
-    Parameters
-    ----------
-    name
-        What to call the model and its file.
-    """
+    """Write NAME.py here: a small working model to edit."""
     path = library.new(name)
     print(f"Wrote {path}. Next:\n  bench check {path}\n  bench run --model {path}")
 
 
 def check(model: str, /, *, changes: Changes = None, as_json: Json = False) -> int:
-    """Run the model contract as named checks.
-
-    Parameters
-    ----------
-    model
-        A model's name, or FILE.py.
-    changes
-        KEY=VALUE: a setting of the model or its recipe.
-    as_json
-        Print JSON.
-    """
-    checks = library.check(model, changes=parse_changes(changes))
+    """Run the model contract as named checks."""
+    checks = library.check(**handed_on(locals()))
     if as_json:
-        print(json.dumps(checks.to_dict("records"), indent=2))
+        show(checks.to_dict("records"))
     else:
         for name, passed, cause in checks.itertuples(index=False):
             print(f"ok      {name}" if passed else f"FAILED  {name}: {cause}")

@@ -1,12 +1,16 @@
-"""Options that several commands share."""
+"""Flags that several commands share, and how a command hands its flags on."""
 
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, dataclass_transform
 
 from cyclopts import Parameter
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.benchmark.cli.glossary import described
+from hypnobench.datasets.common.errors import InputError
 
 Changes = Annotated[list[str] | None, Parameter(name="--set")]
 Json = Annotated[bool, Parameter(name="--json")]
@@ -15,30 +19,26 @@ Several = Annotated[list[str], Parameter(consume_multiple=True)]
 RESULTS = Path("results/runs")
 
 
-@Parameter(name="*", group="Data")
-@dataclass(frozen=True, kw_only=True)
-class Data:
-    """The arguments of `hypnobench.datasets.load`.
+@Parameter(name="*")
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Flags:
+    """A group of flags, which a command takes as one argument."""
 
-    Parameters
-    ----------
-    dataset
-        A name from `bench datasets`, like sleep-edf-13, or folder. By default simulated.
-    data
-        The folder that holds the recordings. On its own it means --dataset folder.
-    channel
-        A channel's name, or a derivation such as C4-M1.
-    wake
-        Minutes of wake to keep before and after sleep, or all.
-    stage_codes
-        What whole-number stages mean: like 0=W,1=N1,2=N2,3=N3,4=REM, or a preset's name.
-    stage_column
-        The column of a hypnogram that holds the stages.
-    label_seconds
-        How long each label of a list lasts, where its file does not say. By default 30.
-    name
-        What to call a folder of your own in runs, tables and weights. By default folder.
-    """
+    def __init_subclass__(cls) -> None:
+        described(dataclass(frozen=True, kw_only=True)(cls))
+
+
+class Labels(Flags):
+    """How to read a hypnogram."""
+
+    stage_codes: str | None = None
+    stage_column: str | None = None
+    label_seconds: float | None = None
+
+
+@Parameter(name="*", group="Data")
+class Data(Flags):
+    """The arguments of `hypnobench.datasets.load`."""
 
     dataset: str | None = None
     data: Path | None = None
@@ -50,14 +50,52 @@ class Data:
     name: str | None = None
 
 
+class Scored(Labels):
+    """How to read a recording that is staged."""
+
+    channel: str | None = None
+    hypnogram: Path | None = None
+
+
+class Trained(Flags):
+    """Weights to use."""
+
+    weights: Path
+    model: str | None = None
+
+
+def handed_on(flags: Mapping[str, Any], *kept: str) -> dict[str, Any]:
+    """A command's `locals()` as the arguments of its function, without --json and those `kept`."""
+    arguments: dict[str, Any] = {}
+    for name, value in flags.items():
+        if name in ("as_json", *kept):
+            continue
+        if isinstance(value, Flags):
+            arguments |= vars(value)
+        else:
+            arguments[name] = PARSERS[name](value or []) if name in PARSERS else value
+    return arguments
+
+
+def show(result: object) -> None:
+    """Text as it is, and anything else as JSON, which is written piece by piece to save memory."""
+    if isinstance(result, str):
+        print(result)
+    else:
+        pieces = json.JSONEncoder(indent=2, default=str).iterencode(result)
+        while text := "".join(islice(pieces, 10_000)):
+            print(text, end="")
+        print()
+
+
 def with_commas(values: list[str] | None) -> str | None:
     """`--seed 0 1` and `--seed 0, 1` mean `--seed 0,1`."""
     return ",".join(filter(None, (value.strip(",") for value in values))) if values else None
 
 
-def parse_sweep(sweeps: list[str] | None) -> dict[str, str]:
+def _parse_sweep(sweeps: list[str]) -> dict[str, str]:
     values: dict[str, str] = {}
-    for sweep in sweeps or []:
+    for sweep in sweeps:
         key, equals, given = sweep.partition("=")
         if not equals or key in values:
             raise InputError(f"--sweep {sweep}: name each setting once, like --sweep lr=1e-4,1e-3.")
@@ -65,8 +103,11 @@ def parse_sweep(sweeps: list[str] | None) -> dict[str, str]:
     return values
 
 
-def parse_changes(changes: list[str] | None) -> dict[str, str]:
-    for change in changes or []:
+def _parse_changes(changes: list[str]) -> dict[str, str]:
+    for change in changes:
         if "=" not in change:
             raise InputError(f"--set {change}: write it as KEY=VALUE, like --set passes=3.")
-    return dict(change.split("=", 1) for change in changes or [])
+    return dict(change.split("=", 1) for change in changes)
+
+
+PARSERS: dict[str, Callable[[list[str]], Any]] = {"changes": _parse_changes, "sweep": _parse_sweep}

@@ -1,6 +1,5 @@
 """Commands that store runs: `bench run`, `bench test` and `bench import`."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,38 +10,18 @@ from hypnobench.benchmark.cli.options import (
     RESULTS,
     Changes,
     Data,
+    Flags,
     Json,
     Several,
-    parse_changes,
-    parse_sweep,
+    Trained,
+    handed_on,
     with_commas,
 )
 
 
 @Parameter(name="*", group="Other data to test on")
-@dataclass(frozen=True, kw_only=True)
-class OtherData:
-    """Where the test side is not a fold of the training data.
-
-    Parameters
-    ----------
-    test_dataset
-        Train on all of the data, and test on this dataset.
-    test_data
-        The folder that holds its recordings. On its own it means --test-dataset folder.
-    test_channel
-        By default --channel if the test data has it, and otherwise its own usual channel.
-    test_wake
-        Like --wake, which is for the training side alone. So are the options below.
-    test_name
-        Like --name. Two folders of one name are taken to share their subject ids.
-    test_stage_codes
-        Like --stage-codes.
-    test_stage_column
-        Like --stage-column.
-    test_label_seconds
-        Like --label-seconds.
-    """
+class OtherData(Flags):
+    """Where the test side is not a fold of the training data."""
 
     test_dataset: str | None = None
     test_data: Path | None = None
@@ -57,7 +36,7 @@ class OtherData:
 def run(
     *,
     model: Several,
-    source: Data = Data(),  # noqa: B008
+    source: Data = Data(),
     other: OtherData = OtherData(),
     init: Path | None = None,
     train_subjects: Several | None = None,
@@ -81,109 +60,34 @@ def run(
     """Cross-validate models, or test them on other data. Store and score their predictions.
 
     Finished folds are never repeated, and an unfinished one resumes from its last checkpoint.
-
-    Parameters
-    ----------
-    model
-        Names or FILE.py, separated by commas, or all.
-    init
-        Weights of the same network to start from, as a file or a name.
-    train_subjects
-        Give each fold only this many people to learn from. Several (2,4,8) make a learning curve.
-    recipe
-        paper, quick or common. By default quick on simulated data and paper on real data.
-    changes
-        KEY=VALUE: a setting of a model or its recipe, for every model that has it.
-    sweep
-        KEY=A,B: train with each value, and keep the best on each fold's validation subjects.
-    folds
-        How many folds. By default the dataset's own number.
-    fold
-        Train only this fold, or these (0,1). Folds count from 0.
-    seed
-        One seed or several (0,1,2). Each makes a run. By default 0.
-    split
-        What is kept apart. night and epoch leak, and are marked in every table.
-    select_on
-        Where the checkpoint is chosen. test leaks, and is marked in every table.
-    device
-        auto, cpu, cuda or mps.
-    jobs
-        How many folds to train at once, spread over the GPUs if there are any.
-    threads
-        Threads for each fold. By default the free cores divided by --jobs, and 1 on Dask.
-    scheduler
-        The address of a Dask scheduler whose workers train the folds.
-    results
-        The folder of stored runs.
-    tensorboard
-        A folder to write the training curves to as they grow, for TensorBoard.
-    dry_run
-        Print the plan, with time and disk measured on a few steps, and store nothing.
-    as_json
-        Print JSON.
     """
-    from hypnobench.benchmark.running import planning
-    from hypnobench.benchmark.running.run_options import Options
-    from hypnobench.benchmark.running.runner import cross_validate
+    flags = handed_on(locals(), "model", "dry_run")
+    from hypnobench.benchmark.runner import planning
+    from hypnobench.benchmark.runner.running import cross_validate
     from hypnobench.benchmark.tables.building import format_runs
 
-    options = Options(
-        recipe=recipe,
-        changes=parse_changes(changes),
-        sweep=parse_sweep(sweep),
-        folds=folds,
-        fold=with_commas(fold),
-        seed=with_commas(seed) or 0,
-        split=split,
-        select_on=select_on,
-        device=device,
-        jobs=jobs,
-        threads=threads,
-        scheduler=scheduler,
-        results=results,
-        tensorboard=tensorboard,
-        init=init,
-        train_subjects=with_commas(train_subjects),
-        **vars(other),
-    )
-    models, dataset = with_commas(model) or "", datasets.load(**vars(source))
+    flags |= {name: with_commas(flags[name]) for name in ("fold", "train_subjects")}
+    flags["seed"], models = with_commas(seed) or 0, with_commas(model) or ""
     if dry_run:
-        planned = planning.plan(models, dataset, **vars(options))
+        planned = planning.plan(models, **flags)
         print(planned.to_json(orient="records") if as_json else planning.as_text(planned, jobs))
         return 0
-    runs, failures = cross_validate(models, dataset, options)
+    runs, failures = cross_validate(models, **flags)
     print(format_runs(runs, "json" if as_json else "text"), end="")
     return 1 if failures else 0
 
 
 def test(
-    *,
-    weights: Path,
-    source: Data = Data(),  # noqa: B008
-    model: str | None = None,
-    results: Path = RESULTS,
-    as_json: Json = False,
+    *, trained: Trained, source: Data = Data(), results: Path = RESULTS, as_json: Json = False
 ) -> None:
     """Score trained weights on a dataset, and store that as a run.
 
     People whom the weights have seen are left out.
-
-    Parameters
-    ----------
-    weights
-        A file from `bench train`, a fold's from a run, or a name like yasa.
-    model
-        FILE.py, if the weights are of a model that is not installed.
-    results
-        The folder of stored runs.
-    as_json
-        Print JSON.
     """
-    from hypnobench.benchmark.outside.testing import tested_run
+    from hypnobench.benchmark.runner.testing import tested_run
     from hypnobench.benchmark.tables.building import format_runs
 
-    stored = tested_run(weights, datasets.load(**vars(source)), model, results)
+    stored = tested_run(trained.weights, datasets.load(**vars(source)), trained.model, results)
     print(format_runs([stored], "json" if as_json else "text"), end="")
 
 
@@ -192,7 +96,7 @@ def import_(
     predictions: Path,
     /,
     *,
-    source: Data = Data(),  # noqa: B008
+    source: Data = Data(),
     prediction_codes: str | None = None,
     prediction_column: str | None = None,
     prediction_seconds: float | None = None,
@@ -202,26 +106,8 @@ def import_(
     """Score the predictions of any other code on a dataset, and store that as a run.
 
     A night or an epoch that has no prediction counts as wrong.
-
-    Parameters
-    ----------
-    label
-        What to call the model in tables.
-    predictions
-        A folder with a file for each night, named after it: a hypnogram, or five probabilities for
-        each epoch.
-    prediction_codes
-        Like --stage-codes, for the predictions. By default 0=W,1=N1,2=N2,3=N3,4=REM.
-    prediction_column
-        Like --stage-column, for the predictions.
-    prediction_seconds
-        Like --label-seconds, for the predictions.
-    results
-        The folder of stored runs.
-    as_json
-        Print JSON.
     """
-    from hypnobench.benchmark.outside.importing import imported_run
+    from hypnobench.benchmark.runner.importing.importer import imported_run
     from hypnobench.benchmark.tables.building import format_runs
 
     hints = prediction_codes, prediction_column, prediction_seconds

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hypnobench.benchmark.drawing.panels import grid, name_lines, strip
-from hypnobench.benchmark.drawing.style import BLUE, GREY, INK, VERMILION, WIDTH
+from hypnobench.benchmark.reports.drawing.panels import grid, name_lines, strip
+from hypnobench.benchmark.reports.drawing.style import BLUE, GREY, INK, VERMILION, WIDTH
 from hypnobench.benchmark.stats.metrics import ratio
 from hypnobench.benchmark.stats.sleep import MEASURES
 from hypnobench.benchmark.tables.contrasts import Contrast, shortcut

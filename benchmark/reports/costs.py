@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hypnobench.benchmark.drawing.labels import label_points
-from hypnobench.benchmark.drawing.panels import plain_log_ticks
-from hypnobench.benchmark.drawing.style import BLUE, SKY, WIDTH
+from hypnobench.benchmark.reports.drawing.labels import label_points
+from hypnobench.benchmark.reports.drawing.panels import plain_log_ticks
+from hypnobench.benchmark.reports.drawing.style import BLUE, SKY, WIDTH
 from hypnobench.benchmark.tables.formats.markup import one_line
 from hypnobench.benchmark.tables.names import Named
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hypnobench.benchmark.drawing.panels import grid, plain_log_ticks
-from hypnobench.benchmark.drawing.style import BLUE, GREY, VERMILION
+from hypnobench.benchmark.reports.drawing.panels import grid, plain_log_ticks
+from hypnobench.benchmark.reports.drawing.style import BLUE, GREY, VERMILION
 from hypnobench.benchmark.stats.metrics import Floats
 from hypnobench.benchmark.tables.names import Named
 from hypnobench.benchmark.tables.rows import Row

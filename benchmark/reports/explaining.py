@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hypnobench.benchmark.drawing.style import add_title, save_both, styled
 from hypnobench.benchmark.reports import views
-from hypnobench.benchmark.runs.store import MANIFEST, RESULTS, Fold, Run, read_run, read_runs
+from hypnobench.benchmark.reports.drawing.style import add_title, save_both, styled
+from hypnobench.benchmark.store.files import MANIFEST, RESULTS, Fold, Run, read_run, read_runs
 from hypnobench.benchmark.tables.marks import marks_of
 from hypnobench.datasets import Dataset, load
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
 from hypnobench.datasets.night import Night
 from hypnobench.models.contract import Model
 from hypnobench.models.registry.catalogue import find

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from hypnobench.benchmark.drawing.style import (
+from hypnobench.benchmark.reports.drawing.style import (
     BLUE,
     GREEN,
     INK,
@@ -19,7 +19,7 @@ from hypnobench.benchmark.drawing.style import (
     VERMILION,
     WIDTH,
 )
-from hypnobench.benchmark.runs.identity import experiment_key
+from hypnobench.benchmark.store.identity import experiment_key
 from hypnobench.benchmark.tables.formats import across
 from hypnobench.benchmark.tables.formats.cells import NAMES
 from hypnobench.benchmark.tables.groups import Section

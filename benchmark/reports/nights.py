@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from hypnobench.benchmark.drawing.hypnograms import draw_hypnogram, draw_probabilities
-from hypnobench.benchmark.drawing.style import WIDTH
-from hypnobench.benchmark.runs.store import Run, StagedNight
+from hypnobench.benchmark.reports.drawing.hypnograms import draw_hypnogram, draw_probabilities
+from hypnobench.benchmark.reports.drawing.style import WIDTH
 from hypnobench.benchmark.stats.metrics import confusion, kappa
+from hypnobench.benchmark.store.files import Run, StagedNight
 from hypnobench.benchmark.tables.formats.markup import one_line
 
 

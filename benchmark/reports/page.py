@@ -10,12 +10,12 @@ from typing import NamedTuple
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from hypnobench.benchmark.drawing.style import add_title, file_name, save_both, styled
 from hypnobench.benchmark.reports import comparisons, costs, curves, nights
+from hypnobench.benchmark.reports.drawing.style import add_title, file_name, save_both, styled
 from hypnobench.benchmark.reports.generalisation import learning_curves, train_by_test
 from hypnobench.benchmark.reports.ranks import ranks_and_tests
-from hypnobench.benchmark.runs.choosing import Names
-from hypnobench.benchmark.runs.store import RESULTS
+from hypnobench.benchmark.store.files import RESULTS
+from hypnobench.benchmark.store.selection import Names
 from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.formats import across, summary
 from hypnobench.benchmark.tables.formats.layout import chapter

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hypnobench.benchmark.drawing.panels import name_lines
-from hypnobench.benchmark.drawing.style import BLUE, INK, WIDTH
+from hypnobench.benchmark.reports.drawing.panels import name_lines
+from hypnobench.benchmark.reports.drawing.style import BLUE, INK, WIDTH
 from hypnobench.benchmark.tables.groups import Group
 
 PALE = "#E8E8E8"

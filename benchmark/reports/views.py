@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
-from hypnobench.benchmark.drawing.hypnograms import draw_hypnogram, steps
-from hypnobench.benchmark.drawing.style import INK, WIDTH
+from hypnobench.benchmark.reports.drawing.hypnograms import draw_hypnogram, steps
+from hypnobench.benchmark.reports.drawing.style import INK, WIDTH
 from hypnobench.benchmark.stats.metrics import Floats, ratio
 from hypnobench.datasets.night import STAGES, Stages
 

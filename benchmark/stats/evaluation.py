@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hypnobench.benchmark.stats.metrics import confusion, scores
-from hypnobench.datasets.arrays import OWN_CODES, hypnogram_from_array
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import align
 from hypnobench.datasets.hypnograms.reading import read_pair
+from hypnobench.datasets.loading.arrays import OWN_CODES, hypnogram_from_array
 from hypnobench.datasets.night import STAGES, UNSCORED, Stages
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hypnobench.benchmark.stats import metrics
 from hypnobench.benchmark.stats.metrics import Floats
-from hypnobench.datasets.consensus import Consensus, consensus
+from hypnobench.datasets.hypnograms.consensus import Consensus, consensus
 from hypnobench.datasets.night import STAGES, UNSCORED, Stages
 
 Scores = dict[str, float | None]

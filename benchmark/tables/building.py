@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from hypnobench.benchmark.runs.choosing import Names, chosen, datasets_in
-from hypnobench.benchmark.runs.store import RESULTS, Run, read_runs
+from hypnobench.benchmark.store.files import RESULTS, Run, read_runs
+from hypnobench.benchmark.store.selection import Names, chosen, datasets_in
 from hypnobench.benchmark.tables.formats import across, latex, layout, markup, records
 from hypnobench.benchmark.tables.formats import summary as summaries
 from hypnobench.benchmark.tables.groups import Section, sections_of
 from hypnobench.benchmark.tables.matrices import matrices_of
 from hypnobench.benchmark.tables.published import all_published, with_published
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
 
 MARKUPS = {"text": markup.as_text, "md": markup.as_markdown, "latex": latex.as_latex}
 OTHER_NAMES = {"txt": "text", "markdown": "md", "tex": "latex"}

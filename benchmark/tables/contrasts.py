@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from math import inf, isfinite
 from typing import NamedTuple, Self
 
-from hypnobench.benchmark.runs.identity import code_key, experiment_key, schooling_key
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.stats.uncertainty import Estimate, estimate
+from hypnobench.benchmark.store.identity import code_key, experiment_key, schooling_key
 from hypnobench.benchmark.tables.rows import Row
 
 
@@ -68,7 +68,7 @@ def _is_twin(first: Row, second: Row) -> bool:
 
     def facts(row: Row) -> list[object]:
         manifest = row.manifest
-        options = manifest.model_dump(include={"model", "recipe", "changes", "sweep"})
+        options = manifest.model_dump(include={"model", "recipe", "changes", "sweep", "resampled"})
         nights = [(night.id, night.subject) for night in row.runs[0].nights]
         return [options, code_key(manifest), schooling_key(manifest), len(manifest.folds), nights]
 

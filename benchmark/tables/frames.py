@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hypnobench.benchmark.runs.choosing import Names
-from hypnobench.benchmark.runs.store import RESULTS, Run
 from hypnobench.benchmark.stats.metrics import scores
+from hypnobench.benchmark.store.files import RESULTS, Run
+from hypnobench.benchmark.store.selection import Names
 from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.groups import headline
 from hypnobench.benchmark.tables.rows import Row

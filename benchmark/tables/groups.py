@@ -8,11 +8,11 @@ from itertools import combinations
 from math import inf
 from typing import Any, Literal, NamedTuple
 
-from hypnobench.benchmark.runs.identity import shared_code_differs
-from hypnobench.benchmark.runs.manifest import Manifest
-from hypnobench.benchmark.runs.store import Run
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.stats.uncertainty import ALPHA, Need, PairedTest, holm, paired_test
+from hypnobench.benchmark.store.files import Run
+from hypnobench.benchmark.store.identity import shared_code_differs
+from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.names import names_of
 from hypnobench.benchmark.tables.origins import origin, place
@@ -143,6 +143,7 @@ class Section:
         words.append(self._training(manifest))
         if count := terms.train_subjects:
             words.append(f"{count} training subjects" if count > 1 else "1 training subject")
+        words += [f"{rate:g} Hz" for rate in terms.resampled]
         if "wake-changed" in terms.marks:
             words.append(f"{terms.wake} min of wake")
         if any(other.wake == terms.wake and other.data != terms.data for other in others):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hypnobench.benchmark.runs.store import Run
+from hypnobench.benchmark.store.files import Run
 
 
 class Mark(NamedTuple):
@@ -120,6 +120,10 @@ MARKS = {
     "wake-changed": Mark(
         "the wake kept around sleep is not the dataset's usual amount.",
         lambda run: not run.manifest.data.default_wake and run.manifest.data.wake != "all",
+    ),
+    "resampled": Mark(
+        "the signals were given at a rate that is neither their own nor one that the model needs.",
+        lambda run: run.manifest.resampled,
     ),
     "folds-changed": Mark(
         "the number of folds is not the dataset's usual one.",

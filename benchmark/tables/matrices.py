@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hypnobench.benchmark.runs.manifest import DataRecord, Manifest
+from hypnobench.benchmark.store.manifest import DataRecord, Manifest
 from hypnobench.benchmark.tables.groups import Section
 from hypnobench.benchmark.tables.origins import place
 from hypnobench.benchmark.tables.rows import Row

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from os.path import commonpath
 
-from hypnobench.benchmark.runs.identity import code_key
-from hypnobench.benchmark.runs.manifest import Manifest, WeightsRecord
+from hypnobench.benchmark.store.identity import code_key
+from hypnobench.benchmark.store.manifest import Manifest, WeightsRecord
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.rows import Row
 

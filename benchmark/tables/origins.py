@@ -1,6 +1,6 @@
 """In words: what a row learnt from, and who was kept out of it."""
 
-from hypnobench.benchmark.runs.manifest import DataRecord, Manifest, WeightsRecord, first_few
+from hypnobench.benchmark.store.manifest import DataRecord, Manifest, WeightsRecord, first_few
 
 
 def origin(manifest: Manifest) -> str:

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnobench.benchmark.runs.history import reconcile
-from hypnobench.benchmark.runs.identity import configuration_key
-from hypnobench.benchmark.runs.manifest import Manifest
-from hypnobench.benchmark.runs.store import Run
 from hypnobench.benchmark.stats import metrics, scorers
 from hypnobench.benchmark.stats.calibration import Calibration, calibration
 from hypnobench.benchmark.stats.metrics import OVERALL, PER_STAGE, Floats, known_mean, plain, ratio
 from hypnobench.benchmark.stats.sleep import MEASURES, paired_statistics
 from hypnobench.benchmark.stats.uncertainty import Folds, Interval, Luck, estimate
+from hypnobench.benchmark.store.files import Run
+from hypnobench.benchmark.store.history import reconcile
+from hypnobench.benchmark.store.identity import configuration_key
+from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables.marks import marks_of
 from hypnobench.datasets.night import STAGES
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from hypnobench.benchmark.runs.manifest import Manifest
+from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.rows import Row
 
@@ -55,6 +55,7 @@ class Terms:
     """The fingerprint of the training data, if the run trained on other data than it tested."""
     train_subjects: int | None
     fixed: bool
+    resampled: tuple[float, ...]
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -68,6 +69,7 @@ class Terms:
             trained_on=manifest.trained_on.fingerprint if manifest.trained_on else None,
             train_subjects=manifest.train_subjects,
             fixed=manifest.fixed,
+            resampled=manifest.resampled,
         )
 
     def admit(self, row: Row) -> bool:

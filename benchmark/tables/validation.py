@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hypnobench.benchmark.runs.manifest import FoldRecord
 from hypnobench.benchmark.stats.metrics import OVERALL, known_mean, plain
+from hypnobench.benchmark.store.manifest import FoldRecord
 from hypnobench.benchmark.tables.rows import Row
 
 

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from uuid import uuid4
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 
 # What stands in a file's place until its content is fetched.
 POINTERS = {b"/annex/objects/": "DataLad", b"version https://git-lfs.": "Git LFS"}

@@ -8,13 +8,16 @@ import mmap
 import os
 import sys
 import weakref
+from collections.abc import Iterable
 from functools import cache
 from math import prod
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hypnobench.datasets.night import Signal
+Signal = NDArray[np.float32]
 
 
 def mapped(file: IO[bytes], shape: tuple[int, ...]) -> Signal:
@@ -26,6 +29,20 @@ def mapped(file: IO[bytes], shape: tuple[int, ...]) -> Signal:
     if sys.platform == "win32":  # where a process may hold millions of handles
         return np.asarray(np.memmap(file, np.float32, "r", offset, shape))
     return np.asarray(_Pages(file, size, offset, shape))
+
+
+def on_disk(numbered: Iterable[tuple[int, Signal]]) -> dict[int, Signal]:
+    """The same arrays by their numbers, mapped from one file that has no name."""
+    places, size = {}, 0
+    with TemporaryFile() as file:
+        for number, array in numbered:
+            array.astype(np.float32, copy=False).tofile(file)
+            places[number] = slice(size, size + array.size), array.shape
+            size += array.size
+        if not places:
+            return {}
+        whole = np.asarray(np.memmap(file, np.float32, "r", shape=size))
+    return {number: whole[place].reshape(shape) for number, (place, shape) in places.items()}
 
 
 class _Pages:

@@ -9,8 +9,8 @@ from multiprocessing import current_process
 from time import monotonic
 from typing import TypeVar
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.progress import progress
-from hypnobench.datasets.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Generic, NamedTuple, TypeVar
 
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

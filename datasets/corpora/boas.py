@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from hypnobench.datasets.catalogue import Options
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import require_file
 from hypnobench.datasets.common.text import read_text
 from hypnobench.datasets.dataset import Dataset
-from hypnobench.datasets.downloads.sources import Source
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.folders.inventory import Inventory
-from hypnobench.datasets.folders.people import read_participants
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout, NightFiles, place_of
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout, NightFiles, place_of
+from hypnobench.datasets.loading.folders.people import read_participants
+from hypnobench.datasets.loading.inventory import Inventory
+from hypnobench.datasets.loading.mirrors import Download
+from hypnobench.datasets.loading.options import Options
 
 NIGHT = r"(?P<night>sub-\d+)_task-Sleep_acq-"
 HUMAN_COLUMNS = ("stage_hum", "majority")  # the second in version 1.0.0
@@ -25,9 +25,9 @@ class Boas(Corpus):
     def __call__(self, options: Options) -> Dataset:
         """The headband has files of its own, over the same span as the stages of the PSG."""
         if not (options.channel or "").upper().startswith("HB"):
-            return self.load(options)
+            return super().__call__(options)
         layout = Layout(signal=rf"{NIGHT}headband_eeg\.edf", stages=self.layout.stages)
-        return replace(self, layout=layout, source=None).load(options)
+        return Corpus.__call__(replace(self, layout=layout, source=None), options)
 
     def subjects_of(self, nights: Mapping[str, NightFiles], inventory: Inventory) -> dict[str, str]:
         [(signal, *_), *_] = nights.values()
@@ -62,7 +62,7 @@ BOAS = Boas(
     citation="López-Larraz et al., OpenNeuro ds005555",
     licence="CC0",
     homepage="https://openneuro.org/datasets/ds005555",
-    source=Source(
+    source=Download(
         mirrors=("https://s3.amazonaws.com/openneuro.org/ds005555",),
         checksums=Path(__file__).with_suffix(".csv"),
     ),

@@ -1,8 +1,8 @@
 """The CAP Sleep Database. Its nights come from several recorders, with montages of their own."""
 
-from hypnobench.datasets.downloads.sources import physionet
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout
+from hypnobench.datasets.loading.mirrors import physionet
 from hypnobench.datasets.signals.channels import Spellings, against_mastoids
 
 GROUPS = {"n": 16, "brux": 2, "ins": 9, "narco": 5, "nfle": 40, "plm": 10, "rbd": 22, "sdb": 4}

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnobench.datasets.consensus import leading_votes, votes_for
-from hypnobench.datasets.downloads.sources import Source
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Copy, Layout, named_above, place_of
+from hypnobench.datasets.common.errors import InputError
+from hypnobench.datasets.hypnograms.consensus import leading_votes, votes_for
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Copy, Layout, named_above, place_of
+from hypnobench.datasets.loading.mirrors import Download
 from hypnobench.datasets.night import UNSCORED, Stages
 from hypnobench.datasets.signals.channels import against_mastoids
 
@@ -99,7 +99,7 @@ DOD_H = Dod(
     citation="Guillot et al. 2020",
     licence="MIT",
     homepage="https://zenodo.org/records/15900394",
-    source=Source(mirrors=ZENODO, archive="dodh.zip"),
+    source=Download(mirrors=ZENODO, archive="dodh.zip"),
     gigabytes=21.9,
     group="h",
     layout=Layout(
@@ -120,7 +120,7 @@ DOD_O = replace(
     DOD_H,
     name="dod-o",
     title="Dreem Open Dataset: adults with obstructive sleep apnoea",
-    source=Source(mirrors=ZENODO, archive="dodo.zip"),
+    source=Download(mirrors=ZENODO, archive="dodo.zip"),
     gigabytes=36.2,
     group="o",
     nights=55,

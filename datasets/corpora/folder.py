@@ -2,25 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
-from hypnobench.datasets.catalogue import Options
+from hypnobench.datasets.common.errors import InputError, listed
 from hypnobench.datasets.common.files import unfetched
-from hypnobench.datasets.dataset import Dataset, Wake
-from hypnobench.datasets.errors import InputError, listed
-from hypnobench.datasets.folders import pairing
-from hypnobench.datasets.folders.choosing import choose
-from hypnobench.datasets.folders.inventory import FileUse, Inventory
-from hypnobench.datasets.folders.listing import files_in, find_recordings
-from hypnobench.datasets.folders.manifest import Entry, find_manifest, read_manifest
-from hypnobench.datasets.folders.names import is_prediction, night_name
-from hypnobench.datasets.folders.people import People
-from hypnobench.datasets.gathering.jobs import Job, Outcome, run_jobs
+from hypnobench.datasets.dataset import Dataset, FileUse, Wake
 from hypnobench.datasets.hypnograms import formats
 from hypnobench.datasets.hypnograms.hints import Hints
+from hypnobench.datasets.loading.finding import NightFiles
+from hypnobench.datasets.loading.folders import pairing
+from hypnobench.datasets.loading.folders.candidates import choose
+from hypnobench.datasets.loading.folders.manifest import Entry, find_manifest, read_manifest
+from hypnobench.datasets.loading.folders.people import People
+from hypnobench.datasets.loading.gathering import gather
+from hypnobench.datasets.loading.inventory import Inventory
+from hypnobench.datasets.loading.job import Job, Outcome
+from hypnobench.datasets.loading.listing import files_in, find_recordings
+from hypnobench.datasets.loading.names import is_prediction, night_name
+from hypnobench.datasets.loading.options import Options
+from hypnobench.datasets.loading.preparation import WIDENED
 from hypnobench.datasets.night import EPOCH_SECONDS
-from hypnobench.datasets.preparation import WIDENED, prepare
 from hypnobench.datasets.signals.channels import canonical
 
 # The tables and notes that studies keep beside their nights.
@@ -52,36 +53,6 @@ def load(options: Options) -> Dataset:
         subjects_assumed=any(folder.subjects[entry] is None for entry in folder.used),
         files=folder.files(),
     )
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class RecordingJob(Job):
-    named: list[Path]
-    related: list[Path]
-    hints: Hints
-    id: str
-    subject: str
-    channel: str | None
-    wake: Wake
-
-    @property
-    def label_files(self) -> list[Path]:
-        return self.named + self.related
-
-    def run(self, inventory: Inventory) -> Outcome:
-        hypnogram = choose(self.recording, self.named, self.related, self.hints, inventory)
-        if hypnogram is None:
-            return Outcome()
-        inventory.use_night(self.id, self.recording, hypnogram)
-        prepared = prepare(
-            self.recording,
-            hypnogram,
-            id=self.id,
-            subject=self.subject,
-            channel=self.channel,
-            wake=self.wake,
-        )
-        return Outcome(prepared, hypnogram.source, hypnogram.epoch_seconds)
 
 
 class Folder:
@@ -127,19 +98,24 @@ class Folder:
 
     def read(self, hints: Hints, channel: str | None, wake: Wake) -> None:
         jobs = [self.job(entry, hints, channel, wake) for entry in self.entries]
-        outcomes = zip(self.entries, run_jobs(jobs, self.inventory), strict=True)
+        outcomes = zip(self.entries, gather(jobs, self.inventory), strict=True)
         self.used = {entry: outcome for entry, outcome in outcomes if outcome.prepared}
 
-    def job(self, entry: Entry, hints: Hints, channel: str | None, wake: Wake) -> RecordingJob:
+    def job(self, entry: Entry, hints: Hints, channel: str | None, wake: Wake) -> Job:
         recording, id = entry.recording, self.ids[entry.recording]
-        return RecordingJob(
+        if entry.hypnogram:
+            files = NightFiles(recording, (entry.hypnogram,))
+        else:
+            named, related = self.named[recording], self.related[recording]
+            files = NightFiles(recording, tuple(named), related=tuple(related))
+        return Job(
+            dataset="folder",
+            read_labels=choose,
             folder=self.path,
-            recording=recording,
-            named=[entry.hypnogram] if entry.hypnogram else self.named[recording],
-            related=[] if entry.hypnogram else self.related[recording],
-            hints=hints,
+            files=files,
             id=id,
             subject=self.subjects[entry] or id,
+            hints=hints,
             channel=entry.channel or channel,
             wake=wake,
         )

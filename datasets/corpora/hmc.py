@@ -1,8 +1,8 @@
 """The sleep staging database of the Haaglanden Medisch Centrum, version 1.1."""
 
-from hypnobench.datasets.downloads.sources import physionet
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout
+from hypnobench.datasets.loading.mirrors import physionet
 from hypnobench.datasets.signals.channels import against_mastoids
 
 NIGHT = r"(?P<night>SN\d{3})"

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Copy, Layout, named_above
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Copy, Layout, named_above
 from hypnobench.datasets.night import Stages
 from hypnobench.datasets.signals.channels import against_mastoids
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout, place_of
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout, place_of
 from hypnobench.datasets.signals.channels import against_mastoids
 
 STAGE_FOLDERS = ("annotations-events-nsrr", "annotations-events-profusion")

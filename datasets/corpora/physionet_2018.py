@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hypnobench.datasets.downloads.sources import physionet
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout
+from hypnobench.datasets.loading.mirrors import physionet
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED
 from hypnobench.datasets.signals.channels import against_mastoids
 

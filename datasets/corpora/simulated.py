@@ -12,9 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from hypnobench.datasets.cache import Prepared, cached
-from hypnobench.datasets.catalogue import Options
 from hypnobench.datasets.corpora.synthesis import RATE, Person, synthesise
 from hypnobench.datasets.dataset import Dataset
+from hypnobench.datasets.loading.options import Options
 from hypnobench.datasets.night import EPOCH_SECONDS, N1, N2, N3, REM, STAGES, Night, Stages, W
 from hypnobench.datasets.signals.resampling import resample
 

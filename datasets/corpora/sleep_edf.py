@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from hypnobench.datasets.downloads.sources import physionet
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout, data_home
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout, data_home
+from hypnobench.datasets.loading.mirrors import physionet
 
 # The last letter of a hypnogram's name is its scorer's, so files pair on what comes before.
 NIGHT = r"(?P<night>S[CT][47]\d\d[12])[EFGJ]\w"

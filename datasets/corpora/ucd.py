@@ -1,8 +1,8 @@
 """The sleep apnoea database of St Vincent's University Hospital and University College Dublin."""
 
-from hypnobench.datasets.downloads.sources import physionet
-from hypnobench.datasets.gathering.corpus import Corpus
-from hypnobench.datasets.gathering.finding import Layout
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import Layout
+from hypnobench.datasets.loading.mirrors import physionet
 from hypnobench.datasets.signals.channels import against_mastoids
 
 NIGHT = r"(?P<night>ucddb\d{3})"

@@ -13,15 +13,16 @@ from threading import Event
 
 from filelock import FileLock, Timeout
 
+from hypnobench.datasets.catalogue import corpus_named
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import atomic
 from hypnobench.datasets.common.progress import progress
 from hypnobench.datasets.downloads import archives
 from hypnobench.datasets.downloads.fetching import Mirror, fetch, is_intact
-from hypnobench.datasets.downloads.sources import Source
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.folders.listing import files_in
-from hypnobench.datasets.gathering.corpus import Corpus, corpus_named
-from hypnobench.datasets.gathering.finding import data_home
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import data_home
+from hypnobench.datasets.loading.listing import files_in
+from hypnobench.datasets.loading.mirrors import Download
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ def download(
 
 
 def _checksums(
-    corpus: Corpus, source: Source, folder: Path, mirrors: list[Mirror]
+    corpus: Corpus, source: Download, folder: Path, mirrors: list[Mirror]
 ) -> dict[str, str]:
     """Of the files that the corpus needs, by their paths on a mirror."""
     if source.checksums:

@@ -9,7 +9,7 @@ from threading import Event
 import requests
 import urllib3
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 
 STALL_SECONDS = 30.0
 ATTEMPTS = 3

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hypnobench.datasets.common.clock import Start
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.account import MOST_EXAMPLES, Ignored
 from hypnobench.datasets.hypnograms.hypnogram import Seconds, Timing
 from hypnobench.datasets.hypnograms.labels import Codes

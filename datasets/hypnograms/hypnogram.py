@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hypnobench.datasets.common.clock import DAY, MOST_DAYS, Start, since_midnight
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.account import Account
 from hypnobench.datasets.night import UNSCORED, Stages
 

@@ -4,8 +4,8 @@ import re
 import shlex
 from collections.abc import Mapping
 
+from hypnobench.datasets.common.errors import InputError, unknown
 from hypnobench.datasets.common.text import words
-from hypnobench.datasets.errors import InputError, unknown
 from hypnobench.datasets.night import N1, N2, N3, REM, STAGES, UNSCORED, W
 
 Codes = Mapping[str, int]

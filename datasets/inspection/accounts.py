@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from hypnobench.datasets.errors import listed
-from hypnobench.datasets.folders.inventory import FileUse
+from hypnobench.datasets.common.errors import listed
+from hypnobench.datasets.dataset import FileUse
 from hypnobench.datasets.hypnograms.account import Account
 
 

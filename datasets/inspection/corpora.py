@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from hypnobench.datasets.catalogue import DATASETS
+from hypnobench.datasets.catalogue import DATASETS, corpus_named
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.corpora import simulated
-from hypnobench.datasets.corpora.simulated_wide import dataset as wide
-from hypnobench.datasets.errors import InputError
-from hypnobench.datasets.folders.listing import files_in
-from hypnobench.datasets.gathering.corpus import Corpus, corpus_named
-from hypnobench.datasets.gathering.finding import data_home
+from hypnobench.datasets.corpora.simulated_wide import population as wide
 from hypnobench.datasets.inspection.counts import aligned
+from hypnobench.datasets.loading.corpus import Corpus
+from hypnobench.datasets.loading.finding import data_home
+from hypnobench.datasets.loading.listing import files_in
 
 COLUMNS = (
     "name title subjects nights gigabytes access here nights_here channel folds scorers cohort "

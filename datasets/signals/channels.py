@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import words
-from hypnobench.datasets.errors import InputError
 
 ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(z|\d\d?)(-|$|[am][12]$)")
 REFERENCE = re.compile(r"-(ref|ler|cle|le|avg)$")

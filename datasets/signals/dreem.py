@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hypnobench.datasets.common.errors import InputError, blaming
 from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.common.files import require_file
-from hypnobench.datasets.errors import InputError, blaming
 
 MAGIC = b"\x89HDF"
 

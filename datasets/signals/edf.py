@@ -24,9 +24,9 @@ from hypnobench.datasets.common.clock import (
     Start,
     without_placeholder,
 )
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import require_file
 from hypnobench.datasets.common.text import decode, words
-from hypnobench.datasets.errors import InputError
 
 SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
 SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

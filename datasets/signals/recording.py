@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hypnobench.datasets.common.clock import MOST_DAYS, MOST_SECONDS, Start, without_placeholder
+from hypnobench.datasets.common.errors import InputError, blaming
 from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.common.files import require_file
-from hypnobench.datasets.errors import InputError, blaming
 from hypnobench.datasets.night import Signal, epoch_samples
 from hypnobench.datasets.signals import dreem
 from hypnobench.datasets.signals.channels import (

@@ -6,8 +6,8 @@ from keyword import iskeyword
 from pathlib import Path
 from string import Template
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import atomic
-from hypnobench.datasets.errors import InputError
 from hypnobench.models.registry.catalogue import MODELS
 
 

@@ -1,11 +1,9 @@
+"""The parts that networks are built from, as plain mathematics. `kernels` makes them fast."""
+
 from hypnobench.models.layers.attention import AttentionPool
-from hypnobench.models.layers.batch_norm import BatchNorm
-from hypnobench.models.layers.convolution import Conv, UpConv
+from hypnobench.models.layers.convolution import BatchNorm, Conv, ConvBlock, MaxPool, UpConv, join
 from hypnobench.models.layers.dense import Dropout, Linear
-from hypnobench.models.layers.fusing import ConvBlock
-from hypnobench.models.layers.layout import join
 from hypnobench.models.layers.lstm import LSTM, Bidirectional
-from hypnobench.models.layers.pooling import MaxPool
 from hypnobench.models.layers.spectrogram import Spectrogram
 
 __all__ = [

@@ -4,10 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from hypnobench.models.kernels import products
+from hypnobench.models.kernels.dispatch import with_kernels
 from hypnobench.models.layers.dense import Dropout, Linear
-from hypnobench.models.layers.kernels import tuned_for_cpu
-
-FEW_STEPS = {torch.float32: 64, torch.bfloat16: 256}  # up to which PyTorch's fused kernel is slower
 
 
 class AttentionPool(nn.Module):
@@ -44,16 +43,16 @@ class EncoderLayer(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         heads = self.queries_keys_values(x).unflatten(2, (3 * self.heads, -1)).transpose(1, 2)
-        attended = self.attend(*heads.chunk(3, dim=1)).transpose(1, 2).flatten(2)
+        dropped = self.dropout.p if self.dropout.training else 0
+        queries, keys, values = heads.chunk(3, dim=1)
+        attended = attend(queries, keys, values, dropped).transpose(1, 2).flatten(2)
         x = self.first_norm(x + self.project(attended))
         return self.dropout(self.second_norm(x + self.feed_forward(x)))
 
-    def attend(self, queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
-        if tuned_for_cpu(keys) and keys.shape[2] <= FEW_STEPS.get(keys.dtype, 0):
-            scores = queries / keys.shape[3] ** 0.5 @ keys.mT
-            return self.dropout(scores.float().softmax(-1)) @ values  # slow in bfloat16
-        dropped = self.dropout.p if self.dropout.training else 0
-        return F.scaled_dot_product_attention(queries, keys, values, dropout_p=dropped)
+
+@with_kernels(products.whole_scores)
+def attend(queries: Tensor, keys: Tensor, values: Tensor, dropped: float) -> Tensor:
+    return F.scaled_dot_product_attention(queries, keys, values, dropout_p=dropped)
 
 
 def sinusoids(positions: Tensor, width: int) -> Tensor:

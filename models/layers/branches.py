@@ -6,14 +6,14 @@ import torch
 from torch import Tensor, nn
 
 from hypnobench.datasets.night import epoch_samples
+from hypnobench.models.layers.convolution import ConvBlock, Fused
 from hypnobench.models.layers.dense import Dropout
-from hypnobench.models.layers.fusing import ConvBlock
-from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts
+from hypnobench.models.layers.loops import EPOCHS_AT_ONCE, in_parts
 
 FIRST_FILTERS = ("*.small.0.conv.weight", "*.large.0.conv.weight")
 
 
-class Branch(nn.Sequential):
+class Branch(Fused):
     """Four convolutions and two pools over one epoch: (..., samples) to (..., features)."""
 
     def __init__(

@@ -1,13 +1,17 @@
-"""Convolutions, and the choice of a way to compute each."""
+"""Layers that slide along (batch, channels, samples): convolutions, batch norm and pooling."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from hypnobench.models.layers import direct, fourier
-from hypnobench.models.layers.dense import fused, in_onednn
-from hypnobench.models.layers.kernels import product_dtype, tuned_for_cpu
-from hypnobench.models.layers.layout import Padding, as_image, from_image, margins, on_rows
+from hypnobench.models.kernels import convolving, direct, fourier, fusing, layout, maxima
+from hypnobench.models.kernels.convolving import Margins
+from hypnobench.models.kernels.dispatch import with_kernels
+
+Padding = int | Margins | Literal["same"]
 
 
 class Conv(nn.Conv1d):
@@ -26,35 +30,12 @@ class Conv(nn.Conv1d):
         self.margin = padding
 
     def forward(self, x: Tensor) -> Tensor:
-        return self._convolve(x, self.weight, self.bias)
+        return self.with_weights(x, self.weight, self.bias)
 
-    def _convolve(
-        self, x: Tensor, weight: Tensor, bias: Tensor | None, then: nn.Module | None = None
-    ) -> Tensor:
-        """`then` is an activation, as for `linear`."""
+    def with_weights(self, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
         (size,), (stride,), (dilation,) = self.kernel_size, self.stride, self.dilation
-        span = (size - 1) * dilation + 1
-        left, right = margins(self.margin, x.shape[-1], span, stride)
-        both = min(left, right)  # which the kernel pads without a copy
-        if not tuned_for_cpu(x):
-            x = x if left == right else F.pad(x, (left - both, right - both))
-            return F.conv1d(x, weight, bias, stride, both, dilation)
-        x = x.to(product_dtype(x))
-        few_filters = self.out_channels < 16 and x.dtype == torch.float32 and in_onednn(x)
-        if self.in_channels == 1 and not few_filters:
-            # One channel gives a convolution kernel nothing to vectorise; a matrix product has.
-            patches = F.pad(x[:, 0], (left, right)).unfold(1, span, stride)[..., ::dilation]
-            return direct.of_patches(patches.contiguous(), weight[:, 0], bias, then).mT
-        if stride == dilation == 1 and fourier.pays_off(x, weight):
-            y = fourier.convolve(x, weight, bias, left, right)
-            if isinstance(then, nn.ReLU):
-                return y.relu_()
-            return y if then is None else on_rows(then, y)
-        image = as_image(x, left - both, right - both)
-        if then is None and self.in_channels > 1:
-            return direct.convolve(image, weight, bias, both, stride, dilation)
-        arguments = weight.unsqueeze(2).to(x.dtype), bias, (0, both), (1, stride), (1, dilation), 1
-        return from_image(torch.ops.mkldnn._convolution_pointwise(image, *arguments, *fused(then)))
+        padding = margins(self.margin, x.shape[-1], (size - 1) * dilation + 1, stride)
+        return convolve(x, weight, bias, padding, stride, dilation)
 
 
 class UpConv(Conv):
@@ -63,15 +44,107 @@ class UpConv(Conv):
     def __init__(self, inputs: int, filters: int, factor: int) -> None:
         super().__init__(inputs, filters, factor)
 
+    def with_weights(self, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+        return repeat_and_convolve(x, weight, bias)
+
+
+class BatchNorm(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
-        (factor,) = self.kernel_size
-        if not tuned_for_cpu(x):
-            return super().forward(x.repeat_interleave(factor, dim=2))
-        # Every output sees three neighbouring inputs at most. Adding up the taps that fall on
-        # each gives a convolution of 3 before the repeat, with filters for each of its phases.
-        offsets = torch.arange(factor)[:, None] + torch.arange(factor) - (factor - 1) // 2
-        falls_on = F.one_hot(offsets // factor + 1, 3).to(self.weight.dtype)
-        weight = torch.einsum("oit,ptn->poin", self.weight, falls_on).flatten(0, 1)
-        bias = None if self.bias is None else self.bias.repeat(factor)
-        phases = direct.convolve(as_image(x), weight, bias, padding=1)
-        return phases.mT.reshape(len(x), -1, self.out_channels).mT
+        return by_channel(x, super().forward)
+
+
+class MaxPool(nn.Module):
+    keeps_maxima = True  # so a ReLU gives the same after it as before
+
+    def __init__(self, size: int, stride: int | None = None, *, padding: Padding = "same") -> None:
+        super().__init__()
+        self.size, self.stride, self.margin = size, stride or size, padding
+
+    def forward(self, x: Tensor) -> Tensor:
+        padding = margins(self.margin, x.shape[-1], self.size, self.stride)
+        return max_pool(x, self.size, self.stride, padding)
+
+
+class Fused(nn.Sequential):
+    """It gives what `nn.Sequential` gives, and lets a kernel take several layers at once."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return in_a_row(x, self)
+
+
+class ConvBlock(Fused):
+    """Convolution, batch norm, ReLU and perhaps a max-pool. Without the norm it has a bias."""
+
+    def __init__(
+        self,
+        inputs: int,
+        filters: int,
+        size: int,
+        stride: int = 1,
+        *,
+        norm: bool = True,
+        pool: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.conv = Conv(inputs, filters, size, stride, bias=not norm)
+        self.norm = BatchNorm(filters) if norm else nn.Identity()
+        self.relu = nn.ReLU()
+        self.pool = MaxPool(pool) if pool else nn.Identity()
+        if self.conv.bias is not None:  # PyTorch's own start lets the biases drown the signal
+            nn.init.xavier_uniform_(self.conv.weight)
+            nn.init.zeros_(self.conv.bias)
+
+
+def join(*tensors: Tensor, dim: int) -> Tensor:
+    """As `torch.cat`, and quicker along the channels or samples that these layers give."""
+    return concatenate(tensors[0], tensors[1:], dim)
+
+
+def margins(padding: Padding, samples: int, span: int, stride: int) -> Margins:
+    """Left and right. "same" is TensorFlow's: ceil(samples / stride) steps, the odd one right."""
+    if padding == "same":
+        total = max(span - (samples % stride or stride), 0)
+        return total // 2, total - total // 2
+    return (padding, padding) if isinstance(padding, int) else padding
+
+
+@with_kernels(
+    convolving.of_patches, fourier.by_frequencies, direct.own_gradient, convolving.channels_last
+)
+def convolve(
+    x: Tensor, weight: Tensor, bias: Tensor | None, padding: Margins, stride: int, dilation: int
+) -> Tensor:
+    left, right = padding
+    if left == right:
+        return F.conv1d(x, weight, bias, stride, left, dilation)
+    return F.conv1d(F.pad(x, padding), weight, bias, stride, 0, dilation)
+
+
+@with_kernels(direct.by_phases)
+def repeat_and_convolve(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+    factor = weight.shape[2]
+    x = x.repeat_interleave(factor, dim=-1)
+    return convolve(x, weight, bias, margins("same", x.shape[-1], factor, 1), 1, 1)
+
+
+@with_kernels(maxima.by_doubling, maxima.across_batch, maxima.of_image)
+def max_pool(x: Tensor, size: int, stride: int, padding: Margins) -> Tensor:
+    left, right = padding
+    if left == right <= size // 2:
+        return F.max_pool1d(x, size, stride, left)
+    return F.max_pool1d(F.pad(x, padding, value=-torch.inf), size, stride)
+
+
+@with_kernels(layout.on_rows)
+def by_channel(x: Tensor, layer: Callable[[Tensor], Tensor]) -> Tensor:
+    return layer(x)
+
+
+@with_kernels(layout.keeping_order)
+def concatenate(x: Tensor, others: Sequence[Tensor], dim: int) -> Tensor:
+    return torch.cat([x, *others], dim)
+
+
+@with_kernels(fusing.in_fewer_sweeps)
+def in_a_row(x: Tensor, layers: nn.Sequential) -> Tensor:
+    return nn.Sequential.forward(layers, x)

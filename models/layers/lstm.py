@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from hypnobench.models.kernels import recurrence
+from hypnobench.models.kernels.dispatch import with_kernels
 from hypnobench.models.layers.dense import Linear
-from hypnobench.models.layers.kernels import plain, product_dtype
-from hypnobench.models.layers.recurrence import Recurrence
 
 Activation = Literal["tanh", "relu"]
 
@@ -45,35 +45,34 @@ class LSTM(nn.Module):
 
     def forward(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """(batch, steps, inputs) to (batch, steps, units). A state is (2, batch, units)."""
-        outputs, cells = self.trace(x, state)
-        return outputs, torch.stack([outputs[:, -1], cells[:, -1]]).detach()
+        state = self._first_state(x, state)
+        if torch.onnx.is_in_onnx_export():
+            outputs, cells = self._as_onnx(x, state)
+        elif self.activation == "tanh" and not isinstance(self.peepholes, nn.Parameter):
+            outputs, cells = self._as_pytorchs(x, state)
+        else:
+            outputs, cells = self.trace(x, state)
+        return outputs, torch.stack([outputs[:, -1], cells[:, -1]])
 
     def trace(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """The output and the memory cells at every step."""
-        if state is None:
-            state = self.recurrent.new_zeros(2, x.shape[0], self.units)
-        if torch.onnx.is_in_onnx_export():
-            return self._as_onnx(x, state)
-        if plain():
-            return self._step_by_step(x, state)
-        drive = self.project(x.transpose(0, 1).contiguous())
-        recurrent = self.recurrent.to(product_dtype(x))
-        outputs, cells = Recurrence.apply(drive, state, recurrent, self.peepholes, self.activation)
-        return outputs.transpose(0, 1), cells.transpose(0, 1)
+        drive, state = self.project(x.transpose(0, 1).contiguous()), self._first_state(x, state)
+        history = recur(drive, state, self.recurrent, self.peepholes, self.activation)
+        return history[0].transpose(0, 1).contiguous(), history[1].transpose(0, 1).contiguous()
 
-    def _step_by_step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        squash = getattr(torch, self.activation)
-        peep_in, peep_forget, peep_out = self.peepholes
-        output, cell = state
-        outputs, cells = [], []
-        for step in x.unbind(1):
-            i, f, g, o = (self.project(step) + F.linear(output, self.recurrent)).chunk(4, dim=1)
-            kept = torch.sigmoid(f + peep_forget * cell) * cell
-            cell = kept + torch.sigmoid(i + peep_in * cell) * squash(g)
-            output = torch.sigmoid(o + peep_out * cell) * squash(cell)
-            outputs.append(output)
-            cells.append(cell)
-        return torch.stack(outputs, dim=1), torch.stack(cells, dim=1)
+    def _first_state(self, x: Tensor, state: Tensor | None) -> Tensor:
+        shape = 2, x.shape[0], self.units
+        return self.recurrent.new_zeros(shape) if state is None else state.expand(shape)
+
+    def _as_pytorchs(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """It is cuDNN's on a GPU, which wants all weights in one piece. Of the cells, the last."""
+        bias = self.project.bias
+        parts = [self.project.weight, self.recurrent, bias, torch.zeros_like(bias)]
+        pieces = torch.cat([part.flatten() for part in parts]).split([p.numel() for p in parts])
+        weights = [piece.view_as(part) for piece, part in zip(pieces, parts, strict=True)]
+        first, learns = list(state.contiguous().split(1)), torch.is_grad_enabled()
+        outputs, _, cell = torch.lstm(x, first, weights, True, 1, 0, learns, False, True)
+        return outputs.to(state.dtype).contiguous(), cell.to(state.dtype).transpose(0, 1)
 
     def _as_onnx(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """ONNX's own LSTM takes any number of steps. It gives only the last step's cells."""
@@ -103,6 +102,25 @@ class LSTM(nn.Module):
             shapes=[(steps, 1, batch, self.units), *[(1, batch, self.units)] * 2],
         )
         return outputs[:, 0].transpose(0, 1), cell.transpose(0, 1)
+
+
+@with_kernels(recurrence.own_loop)
+def recur(
+    drive: Tensor, state: Tensor, recurrent: Tensor, peepholes: Tensor, activation: Activation
+) -> Tensor:
+    """Outputs and cells (2, steps, batch, units), from the inputs' part of each step's gates."""
+    squash = getattr(torch, activation)
+    peep_in, peep_forget, peep_out = peepholes
+    output, cell = state
+    outputs, cells = [], []
+    for gates in drive:
+        i, f, g, o = (gates + F.linear(output, recurrent)).chunk(4, dim=1)
+        kept = torch.sigmoid(f + peep_forget * cell) * cell
+        cell = kept + torch.sigmoid(i + peep_in * cell) * squash(g)
+        output = torch.sigmoid(o + peep_out * cell) * squash(cell)
+        outputs.append(output)
+        cells.append(cell)
+    return torch.stack([torch.stack(outputs), torch.stack(cells)])
 
 
 class Bidirectional(nn.Module):

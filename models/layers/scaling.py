@@ -1,11 +1,11 @@
 """Input scalings, each as the centre and gain that `Network.scaling` gives."""
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from hypnobench.datasets.night import FLAT_MICROVOLTS
-from hypnobench.models.layers.kernels import tuned_for_cpu
+from hypnobench.models.kernels import with_numpy
+from hypnobench.models.kernels.dispatch import with_kernels
 
 MOST_RANGES = 20
 
@@ -26,9 +26,11 @@ def by_quartiles(night: Tensor, sample: Tensor) -> tuple[Tensor, Tensor]:
 
 def median_and_range(sample: Tensor) -> tuple[Tensor, Tensor]:
     """The range is the one between the quartiles."""
-    if tuned_for_cpu(sample) and not sample.requires_grad:
-        ordered = torch.from_numpy(np.sort(sample.numpy(), axis=None))  # ten times as fast
-    else:
-        ordered = sample.flatten().sort().values
+    ordered = ascending(sample)
     lower, median, upper = ordered[torch.arange(1, 4) * ordered.shape[0] // 4].unbind()
     return median, (upper - lower).clamp(min=FLAT_MICROVOLTS)
+
+
+@with_kernels(with_numpy.numpy_sort)
+def ascending(x: Tensor) -> Tensor:
+    return x.flatten().sort().values

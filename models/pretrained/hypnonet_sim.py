@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hypnobench.models.registry.setups import Setup
-from hypnobench.models.stager import Stager
+from hypnobench.models.stager import Stager, restored
 from hypnobench.models.weights import read_weights
 
 FILE = Path(__file__).with_name("hypnonet-sim.safetensors")
@@ -18,8 +18,7 @@ CHANNELS = (
 def load() -> Stager:
     """Unlike `Stager.load`, it does not warn of newer code: the tests hold the two together."""
     card, arrays = read_weights(FILE)
-    stager = Stager.untrained(Setup.of(card.model, card.recipe, card.settings), card.rate)
-    stager.start_from(arrays, card.seen)
+    stager = restored(Setup.of(card.model, card.recipe, card.settings), card, arrays)
     any_gain = {"channel": CHANNELS[0], "other_channels": CHANNELS[1:], "amplitude": None}
     return replace(
         stager, trained_on=card.trained_on and card.trained_on.model_copy(update=any_gain)

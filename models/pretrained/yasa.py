@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 import numpy as np
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.extras import require_extra
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.night import Signal
 from hypnobench.models.contract import Arrays, Model, Probabilities
 from hypnobench.models.stager import Stager

@@ -10,8 +10,8 @@ from pkgutil import iter_modules
 from types import ModuleType
 from typing import Any, TypeVar, overload
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.registry import Registry
-from hypnobench.datasets.errors import InputError
 from hypnobench.models import zoo
 from hypnobench.models.contract import Model
 from hypnobench.models.registry.model_files import FILE_MODULE, load_file

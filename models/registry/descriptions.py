@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.models import zoo
 from hypnobench.models.recipe import Phase
 from hypnobench.models.registry.catalogue import BUILTIN, MODELS, ModelLike, find

@@ -13,10 +13,10 @@ from types import ModuleType
 
 import cloudpickle
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.models.contract import Model
-from hypnobench.models.registry.fingerprint import freeze
-from hypnobench.models.registry.ownership import is_installed
+from hypnobench.models.registry.fingerprint import code_of
+from hypnobench.models.registry.importing import is_installed, note
 
 FILE_MODULE = "hypnobench_file_"
 
@@ -41,6 +41,7 @@ def load_file(path: Path) -> ModuleType:
     sys.path.insert(len(sys.path) if _is_library(source.stem) else 0, str(source.parent))
     sys.dont_write_bytecode = True  # cached bytecode would hide an edit made within the second
     try:
+        note(spec)
         exec(compile(source.read_bytes(), source, "exec"), vars(module))
         for thing in list(vars(module).values()):
             if isinstance(thing, type) and issubclass(thing, Model) and thing.__module__ == name:
@@ -83,7 +84,7 @@ def _places(error: BaseException) -> Iterator[tuple[str, int]]:
 
 def _settle(model: type[Model]) -> None:
     """Work out now what needs the file or its names, since a worker has neither."""
-    freeze(model)
+    model._code = code_of(model)._replace(imported={})  # type: ignore[attr-defined]
     model.__init__.__annotations__ = inspect.get_annotations(model.__init__, eval_str=True)
 
 

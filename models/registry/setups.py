@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, get_type_hints
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
 from hypnobench.models.contract import Model
 from hypnobench.models.recipe import Phase, Recipe
 from hypnobench.models.registry.catalogue import ModelLike, find

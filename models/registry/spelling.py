@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from hypnobench.models.registry.fingerprint import digest_of_object
+from hypnobench.models.registry.objects import digest_of_object
 
 OBJECT = re.compile(r"<(\S+) [0-9a-f]{8}>")
 """Any other object is written as its name and a digest, and cannot be read back."""

@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 
 
 def resolve(name: str) -> torch.device:

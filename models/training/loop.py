@@ -7,13 +7,13 @@ from time import perf_counter
 import numpy as np
 import torch
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
+from hypnobench.datasets.common.mapping import on_disk
 from hypnobench.datasets.night import UNSCORED, Night, Signal
 from hypnobench.models.contract import DivergedError, History, Training
-from hypnobench.models.preprocessing.spilling import on_disk
 from hypnobench.models.training import devices, norms
 from hypnobench.models.training.checkpoints import Checkpoint, Timer
-from hypnobench.models.training.choosing import finished, mark_kept, scores_of, watched
+from hypnobench.models.training.keeping import finished, mark_kept, scores_of, watched
 from hypnobench.models.training.optimising import rate_factor
 from hypnobench.models.training.rounds import rounds, seeded
 from hypnobench.models.training.samplers import ScaledNight

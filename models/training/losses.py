@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.night import STAGES, UNSCORED, Stages
 from hypnobench.models.recipe import Phase
 

@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from hypnobench.datasets.errors import InputError
-from hypnobench.models.layers.precision import without_tf32
+from hypnobench.datasets.common.errors import InputError
+from hypnobench.models.kernels.precision import without_tf32
 from hypnobench.models.recipe import Phase
 
 WARM_UP = 0.05  # of a cosine schedule

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hypnobench.datasets import balancing
 from hypnobench.datasets.night import EPOCH_SECONDS, STAGES, UNSCORED, Signal, Stages
 from hypnobench.models.recipe import Phase
+from hypnobench.models.training import balancing
 
 
 @dataclass(frozen=True)

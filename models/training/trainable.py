@@ -1,11 +1,15 @@
 """What the loop asks of a network. `Network` builds on this, and the loop never imports it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 from torch import Tensor, nn
 
 from hypnobench.datasets.night import Signal
 from hypnobench.models.contract import Model, Probabilities
-from hypnobench.models.layers.kernels import exactly
+from hypnobench.models.kernels.dispatch import any_layout, using
+from hypnobench.models.kernels.precision import exactly
 from hypnobench.models.recipe import Kernels
 
 
@@ -43,6 +47,11 @@ class Trainable(Model, nn.Module):
             night = self.precompute(night)
         centre, gain = self.scaling(night)
         return (night - centre) * gain
+
+    @contextmanager
+    def _computing(self, kernels: Kernels) -> Iterator[None]:
+        with using(kernels, self.device), any_layout(self):
+            yield
 
     def teach(
         self, epochs: Tensor, stages: Tensor, state: Tensor | None

@@ -12,9 +12,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.modules.dropout import _DropoutNd
 
-from hypnobench.datasets.errors import InputError, unknown
+from hypnobench.datasets.common.errors import InputError, unknown
 from hypnobench.datasets.night import STAGES, UNSCORED, Night
-from hypnobench.models.layers.kernels import using
 from hypnobench.models.recipe import Phase
 from hypnobench.models.training import devices, norms
 from hypnobench.models.training.augmenting import augment
@@ -72,8 +71,9 @@ class Trainer:
         hidden = torch.rand(stages.shape, device=stages.device) >= self.phase.teacher_forcing
         shown = stages.masked_fill(hidden, UNSCORED)
         with self._training():
-            with using(self.phase.kernels, epochs.device):
-                logits, self.carried = self.network.teach(epochs, shown, state)
+            with self.network._computing(self.phase.kernels):
+                logits, state = self.network.teach(epochs, shown, state)
+            self.carried = state.detach() if isinstance(state, Tensor) else state
             loss = self._loss_of(logits, stages)
             scale = stages.shape[1] if self.phase.sum_over_length else 1
             self.optimiser.step(loss * scale, rate_factor)
@@ -92,7 +92,7 @@ class Trainer:
         at_once = min(max(2, fitting), max(2, len(rows)))
         drawn = np.resize(rng.permutation(len(rows)), (len(rows) // (10 * at_once) + 1, at_once))
         batches = self.read([Step([rows[i] for i in chosen], window) for chosen in drawn])
-        with using(self.phase.kernels, self.network.device):
+        with self.network._computing(self.phase.kernels):
             norms.measure(self.network, free, (batch.epochs for batch in batches))
 
     def validation_scores(self, nights: Sequence[Night]) -> dict[str, float]:
@@ -114,7 +114,7 @@ class Trainer:
         total = 0.0
         with torch.no_grad():
             for epochs, stages, _ in self.read(sampler.once_through(rng), sampler):
-                with using(self.phase.kernels, network.device):
+                with network._computing(self.phase.kernels):
                     logits, _ = network.teach(epochs, torch.full_like(stages, UNSCORED), None)
                 total += float(self._loss_of(logits, stages) * (stages != UNSCORED).sum())
         return total / int((sampler.stages != UNSCORED).sum())

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 
 from hypnobench.models.layers import BatchNorm, Conv, Dropout, Linear, MaxPool, join
-from hypnobench.models.layers.fusing import Fused
-from hypnobench.models.network import Network
+from hypnobench.models.layers.convolution import Fused
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Phase
 
 TOKENS, WIDTH, HEADS = 30, 80, 5

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from hypnobench.models.layers import Bidirectional, Dropout, Linear
 from hypnobench.models.layers.branches import small_filters
 from hypnobench.models.layers.scaling import by_epoch
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Phase
 
 TRAIN = Phase(

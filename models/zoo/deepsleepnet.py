@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from hypnobench.models.layers import LSTM, BatchNorm, Dropout, Linear
 from hypnobench.models.layers.branches import FIRST_FILTERS, TwoBranches
-from hypnobench.models.network import StatefulNetwork
+from hypnobench.models.networks.bases import StatefulNetwork
 from hypnobench.models.recipe import Phase
 
 PRETRAIN = Phase(

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from hypnobench.models.layers import Linear
 from hypnobench.models.layers.branches import TwoBranches
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.zoo.deepsleepnet import DeepSleepNet
 
 

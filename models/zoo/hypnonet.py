@@ -14,9 +14,9 @@ from torch import Tensor, nn
 from hypnobench.datasets.night import FLAT_MICROVOLTS, STAGES, Signal
 from hypnobench.models.contract import Probabilities
 from hypnobench.models.layers import Conv, Dropout, Linear
-from hypnobench.models.layers.kernels import EPOCHS_AT_ONCE, in_parts
+from hypnobench.models.layers.loops import EPOCHS_AT_ONCE, in_parts
 from hypnobench.models.layers.spectrogram import power_spectra
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Phase
 
 RATE, FRAME, FRAMES = 100, 200, 29

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from hypnobench.models.layers import AttentionPool, Dropout, Spectrogram
-from hypnobench.models.layers.kernels import in_turn
-from hypnobench.models.network import SequenceNetwork
+from hypnobench.models.layers.loops import in_turn
+from hypnobench.models.networks.bases import SequenceNetwork
 from hypnobench.models.recipe import Augmentation, Phase
 
 FRAMES, FILTERS, UNITS = 29, 32, 64

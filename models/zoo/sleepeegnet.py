@@ -9,7 +9,7 @@ from hypnobench.datasets.night import UNSCORED
 from hypnobench.models.layers import Linear
 from hypnobench.models.layers.branches import TwoBranches
 from hypnobench.models.layers.scaling import by_epoch
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Phase, Share
 
 START, END = 5, 6  # tokens, after the five stages

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from hypnobench.models.layers import AttentionPool, Dropout, Linear, Spectrogram
 from hypnobench.models.layers.attention import EncoderLayer, sinusoids
-from hypnobench.models.network import SequenceNetwork
+from hypnobench.models.networks.bases import SequenceNetwork
 from hypnobench.models.recipe import Phase
 
 WIDTH, HEADS, HIDDEN, LAYERS = 128, 8, 1024, 4

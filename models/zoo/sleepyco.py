@@ -11,11 +11,9 @@ from torch.nn import functional as F
 
 from hypnobench.models.layers import BatchNorm, Conv, Linear, MaxPool
 from hypnobench.models.layers.attention import EncoderLayer, sinusoids
-from hypnobench.models.layers.dense import PReLU
-from hypnobench.models.layers.fusing import Fused
-from hypnobench.models.layers.kernels import in_turn
-from hypnobench.models.layers.layout import margins
-from hypnobench.models.network import Network
+from hypnobench.models.layers.convolution import Fused, margins
+from hypnobench.models.layers.loops import in_turn
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Augmentation, Phase
 
 BLOCKS = ((1, 64, 64), (64, 128, 128), (128, 192, 192, 192), (192, 256, 256, 256), (256,) * 4)
@@ -132,7 +130,7 @@ class Backbone(nn.Module):
 def block(widths: tuple[int, ...]) -> nn.Module:
     layers: list[nn.Module] = []
     for inputs, width in pairwise(widths):
-        layers += [Conv(inputs, width, 3), BatchNorm(width), PReLU()]
+        layers += [Conv(inputs, width, 3), BatchNorm(width), nn.PReLU()]
     layers.insert(-1, SqueezeExcite(widths[-1]))
     return Fused(*layers)
 
@@ -149,7 +147,7 @@ class SqueezeExcite(nn.Sequential):
 class Classifier(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.embed = nn.Sequential(Linear(WIDTH, WIDTH), PReLU())
+        self.embed = nn.Sequential(Linear(WIDTH, WIDTH), nn.PReLU())
         self.encode = nn.Sequential(*(EncoderLayer(WIDTH, heads=8, hidden=WIDTH) for _ in range(6)))
         self.attend = nn.Sequential(Linear(WIDTH, WIDTH), nn.Tanh())
         self.relevance = Linear(WIDTH, 1, bias=False)

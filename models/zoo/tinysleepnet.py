@@ -4,7 +4,7 @@ from torch import Tensor
 
 from hypnobench.models.layers import LSTM, Dropout, Linear
 from hypnobench.models.layers.branches import small_filters
-from hypnobench.models.network import StatefulNetwork
+from hypnobench.models.networks.bases import StatefulNetwork
 from hypnobench.models.recipe import Phase
 
 TRAIN = Phase(

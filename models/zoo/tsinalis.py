@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from hypnobench.models.layers import Conv, Linear, MaxPool
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
 from hypnobench.models.recipe import Phase
 
 TYPICAL_MICROVOLTS = 20

@@ -7,8 +7,8 @@ from torch.nn import functional as F
 
 from hypnobench.models.layers import BatchNorm, Conv, MaxPool, UpConv, join
 from hypnobench.models.layers.scaling import MOST_RANGES, median_and_range
+from hypnobench.models.networks.segmenting import SegmentingNetwork
 from hypnobench.models.recipe import Augmentation, Phase
-from hypnobench.models.segmenting import SegmentingNetwork
 
 WIDTHS = (6, 9, 11, 15, 20, 28, 40, 55, 77, 108, 152, 214, 302)  # the last is the bottom's
 

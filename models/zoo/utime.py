@@ -7,9 +7,9 @@ from torch import Tensor, nn
 
 from hypnobench.models.layers import BatchNorm, Conv, MaxPool, UpConv, join
 from hypnobench.models.layers.scaling import by_quartiles
-from hypnobench.models.network import Network
+from hypnobench.models.networks.bases import Network
+from hypnobench.models.networks.segmenting import SegmentingNetwork
 from hypnobench.models.recipe import Phase
-from hypnobench.models.segmenting import SegmentingNetwork
 
 LEVELS = ((16, 10), (32, 8), (64, 6), (128, 4))  # width and pool
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import load
 
 from support.corpora import tones, write_edf

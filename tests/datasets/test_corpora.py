@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hypnobench.datasets import STAGES, inspect, load, simulate_night
-from hypnobench.datasets.gathering.corpus import corpus_named
+from hypnobench.datasets.catalogue import corpus_named
 
 from support.corpora import pitch, write_annotations, write_mass, write_sleep_edf
 

@@ -12,11 +12,10 @@ import pytest
 from filelock import FileLock
 
 from hypnobench.datasets import load
-from hypnobench.datasets.catalogue import DATASETS
+from hypnobench.datasets.catalogue import DATASETS, corpus_named
 from hypnobench.datasets.common.registry import Entry
 from hypnobench.datasets.downloads import downloading, fetching
-from hypnobench.datasets.downloads.sources import Source
-from hypnobench.datasets.gathering.corpus import corpus_named
+from hypnobench.datasets.loading.mirrors import Download
 
 from support.layouts import write_corpus
 from support.mirror import mirror
@@ -45,7 +44,7 @@ def server(monkeypatch, tmp_path):
     monkeypatch.setattr(fetching, "PAUSE_SECONDS", 0)
     with mirror(dict(FILES)) as server:
         pinned = hashlib.sha256(LIST.encode()).hexdigest()
-        vouch(monkeypatch, "sleep-edf-13", Source(mirrors=(server.url,), list_checksum=pinned))
+        vouch(monkeypatch, "sleep-edf-13", Download(mirrors=(server.url,), list_checksum=pinned))
         yield server
 
 
@@ -212,7 +211,7 @@ def test_what_is_downloaded_is_found_and_nothing_more_is_fetched(
     server.files, _ = served(tmp_path / "site")
     if corpus_named(name).source.list_checksum:
         pinned = hashlib.sha256(server.files["SHA256SUMS.txt"]).hexdigest()
-        vouch(monkeypatch, name, Source(mirrors=(), list_checksum=pinned))
+        vouch(monkeypatch, name, Download(mirrors=(), list_checksum=pinned))
     assert bench("download", name, "--mirror", server.url).code == 0
     assert len(server.requests) == 1 + 2 * files
     assert load(name).fingerprint == load(name, data=tmp_path / "site").fingerprint
@@ -227,7 +226,7 @@ def test_boas_is_held_to_our_own_checksums(bench, server, tmp_path, monkeypatch)
     (table := tmp_path / "sums.csv").write_text(
         "path,sha256\n" + "".join(f"{n},{s}\n" for n, s in sums.items() if "headband" not in n)
     )
-    vouch(monkeypatch, "boas", Source(mirrors=(server.url,), checksums=table))
+    vouch(monkeypatch, "boas", Download(mirrors=(server.url,), checksums=table))
     server.faults["participants.tsv"] = iter(["wrong bytes"])
     assert "checksum is wrong" in bench("download", "boas", "--data", tmp_path / "data").err
     assert bench("download", "boas", "--data", tmp_path / "data").code == 0

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hypnobench.datasets import InputError, find_recordings, load
-from hypnobench.datasets.folders.people import People
+from hypnobench.datasets.loading.folders.people import People
 
 from support.corpora import NAMES, START, runs, write_annotations, write_csv, write_edf
 from support.label_files import lines

@@ -11,7 +11,7 @@ import pytest
 
 from hypnobench.benchmark.stats.scorers import dreem_model, dreem_scorers
 from hypnobench.datasets import STAGES, inspect, load, read_hypnogram
-from hypnobench.datasets.consensus import consensus
+from hypnobench.datasets.hypnograms.consensus import consensus
 
 from support import layouts
 

@@ -10,9 +10,9 @@ import pytest
 
 from hypnobench.datasets import InputError, cache, load
 from hypnobench.datasets.common import parallel
-from hypnobench.datasets.gathering import jobs
 from hypnobench.datasets.hypnograms import formats
 from hypnobench.datasets.inspection.nights import summary
+from hypnobench.datasets.loading import gathering
 
 from support.corpora import write_csv, write_folder
 from support.layouts import write_corpus, write_lines
@@ -29,7 +29,7 @@ def own_cache(tmp_path, monkeypatch):
 def parsed(monkeypatch):
     """The names of the label files that are parsed. Files count as old once they are written."""
     names, parse = [], formats.parse
-    monkeypatch.setattr(jobs, "TICK_SECONDS", 0)
+    monkeypatch.setattr(gathering, "TICK_SECONDS", 0)
     monkeypatch.setattr(
         formats, "parse", lambda file, *turn: names.append(file.path.name) or parse(file, *turn)
     )
@@ -93,14 +93,14 @@ def test_whatever_changes_a_night_is_noticed(tmp_path, parsed, monkeypatch):
         file.unlink()
     assert stages() == [3, 4]
     parsed.clear()
-    monkeypatch.setattr(jobs, "_code", lambda: "another release")
+    monkeypatch.setattr(gathering, "_code", lambda: "another release")
     assert stages() == [3, 4] and len(parsed) == 2
 
 
 def test_a_file_that_was_just_written_is_not_trusted_to_stay_the_same(
     tmp_path, parsed, monkeypatch
 ):
-    monkeypatch.setattr(jobs, "TICK_SECONDS", 3600)
+    monkeypatch.setattr(gathering, "TICK_SECONDS", 3600)
     folder = write_folder(tmp_path / "data", nights=1, epochs=3)
     assert load(data=folder).fingerprint == load(data=folder).fingerprint and len(parsed) == 2
 

@@ -7,9 +7,9 @@ from scipy.signal import welch
 from hypnobench.datasets import InputError, load
 from hypnobench.datasets.corpora.simulated_wide import bouts
 from hypnobench.datasets.corpora.simulated_wide.chance import drift
-from hypnobench.datasets.corpora.simulated_wide.dataset import simulate
-from hypnobench.datasets.corpora.simulated_wide.people import SITES, Person
+from hypnobench.datasets.corpora.simulated_wide.population import simulate
 from hypnobench.datasets.corpora.simulated_wide.rhythms import HERTZ, _noise
+from hypnobench.datasets.corpora.simulated_wide.sleepers import SITES, Person
 from hypnobench.datasets.night import N1, N2, N3, REM, W
 
 from support.real_hypnograms import real_hypnograms

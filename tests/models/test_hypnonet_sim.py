@@ -7,7 +7,7 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 
 from hypnobench import benchmark
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import InputError, load, simulate_night
 from hypnobench.datasets.signals.resampling import resample
 from hypnobench.models import load_weights
@@ -68,6 +68,7 @@ def test_every_use_says_what_they_learnt_from_and_nothing_else_is_warned_of(benc
     assert "simulated-training" in marks and not [mark for mark in marks if "leak" in mark]
 
 
+@pytest.mark.slow
 def test_training_on_from_them_is_gentle_unless_told_otherwise(bench):
     def rate(*options):
         brief = ["--set", "passes=1", "--set", "steps=1", "--fold", 0, "--results", len(options)]

@@ -8,10 +8,10 @@ import pytest
 from scipy.signal import detrend
 
 from hypnobench.datasets import simulate_night
+from hypnobench.datasets.signals.offsets import without_offsets
 from hypnobench.datasets.signals.quality import review
 from hypnobench.models import Stager, Training
-from hypnobench.models.onnx import write_onnx
-from hypnobench.models.preprocessing.offsets import without_offsets
+from hypnobench.models.networks.onnx import write_onnx
 from hypnobench.models.registry.setups import Setup
 
 NIGHT = simulate_night(epochs=20, seed=1)

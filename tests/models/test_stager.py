@@ -11,9 +11,9 @@ from safetensors import safe_open
 from safetensors.numpy import save_file
 
 from hypnobench.datasets import Dataset, InputError
+from hypnobench.datasets.signals.denoising import denoise
 from hypnobench.models import Model, Stager, Training
 from hypnobench.models.contract import DivergedError
-from hypnobench.models.preprocessing.denoising import denoise
 from hypnobench.models.registry.setups import Setup
 from hypnobench.models.weights import read_weights, write_weights
 

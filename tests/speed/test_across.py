@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hypnobench import benchmark as suite
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import Dataset
 
 from support.runs import Centroids, toy_night

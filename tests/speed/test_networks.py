@@ -8,7 +8,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from hypnobench.datasets import simulate_night
-from hypnobench.models.layers.kernels import has_bfloat16
+from hypnobench.models.kernels.processor import has_bfloat16
 from hypnobench.models.registry.setups import Setup
 
 from support.networks import NETWORKS, night_for, start_training

@@ -18,10 +18,10 @@ import pytest
 import torch
 from torch.nn import functional as F
 
-from hypnobench.benchmark.running.machine import limited_threads
+from hypnobench.benchmark.runner.machine import limited_threads
 from hypnobench.datasets import simulate_night
 from hypnobench.models import Stager, Training
-from hypnobench.models.layers.kernels import has_bfloat16
+from hypnobench.models.kernels.processor import has_bfloat16
 from hypnobench.models.registry.setups import Setup
 
 from support.timing import show, take_turns

@@ -1,4 +1,4 @@
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 
 from support.stored import store_run
 

@@ -9,7 +9,7 @@ from time import sleep
 
 import pytest
 
-from hypnobench.benchmark.scoring.epochs import stage_offline
+from hypnobench.benchmark.deploy.epochs import stage_offline
 from hypnobench.datasets.signals.resampling import resample
 from hypnobench.models import Stager, available
 from hypnobench.models.registry.setups import Setup

@@ -19,7 +19,7 @@ import edfio
 import numpy as np
 
 from hypnobench.datasets import STAGES, simulate_night
-from hypnobench.datasets.gathering.corpus import corpus_named
+from hypnobench.datasets.catalogue import corpus_named
 
 START = datetime(1989, 4, 24, 22, 30)
 NAMES = [f"Sleep stage {name}" for name in "W123R?"]

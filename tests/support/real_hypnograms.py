@@ -6,7 +6,7 @@ import json
 import edfio
 import numpy as np
 
-from hypnobench.datasets.consensus import consensus
+from hypnobench.datasets.hypnograms.consensus import consensus
 
 DEVELOPMENT = ("SC4001", "ucddb018", "ucddb022")  # whose signals the simulator was tried on
 SLEEP_EDF = {"W": 0, "1": 1, "2": 2, "3": 3, "4": 3, "R": 4}

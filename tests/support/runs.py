@@ -11,7 +11,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import STAGES, Dataset, Night
 from hypnobench.models import Model
 
@@ -35,6 +35,12 @@ def toy_dataset(subjects=4, nights=1, name="toy", **facts):
     nights = range(1, nights + 1) if isinstance(nights, int) else nights
     made = Dataset.from_nights((toy_night(s, n) for s in subjects for n in nights), name=name)
     return replace(made, **facts)
+
+
+def whole_microvolts():
+    """Toy data whose samples are the same on every processor."""
+    nights = (replace(night, signal=night.signal.round() + 0) for night in map(toy_night, range(3)))
+    return Dataset.from_nights(nights, name="toy", simulated=True)
 
 
 def renamed(night, subject, **changes):

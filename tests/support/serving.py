@@ -9,8 +9,8 @@ from threading import Thread
 import numpy as np
 from websockets.sync.client import connect
 
-from hypnobench.benchmark.live.feedback import Rule
-from hypnobench.benchmark.live.server import build_server
+from hypnobench.benchmark.deploy.live.feedback import Rule
+from hypnobench.benchmark.deploy.live.server import build_server
 from hypnobench.datasets import simulate_night
 from hypnobench.models import Stager, Training
 from hypnobench.models.registry.setups import Setup

@@ -9,14 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from hypnobench.benchmark import format_table
-from hypnobench.benchmark.runs.manifest import (
-    DataRecord,
-    FoldRecord,
-    FoldSubjects,
-    Machine,
-    Manifest,
-)
-from hypnobench.benchmark.runs.store import FoldFiles, StagedNight, write_fold, write_manifest
+from hypnobench.benchmark.protocol.sides import FoldSubjects
+from hypnobench.benchmark.store.files import FoldFiles, StagedNight, open_run, write_fold
+from hypnobench.benchmark.store.manifest import DataRecord, FoldRecord, Machine, Manifest
 
 PHASES = [{"name": name, "passes": 3, "steps": None} for name in ("start", "tune")]
 
@@ -64,7 +59,7 @@ def store_run(
         data=DataRecord(**{"name": "lab", "channel": "C4", "fingerprint": "f1"} | (data or {})),
         folds=[FoldSubjects(test=subjects[fold::folds]) for fold in range(folds)],
     )
-    run = write_manifest(results, manifest)
+    run = open_run(results, manifest, {}, {})
     history = [
         {"phase": phase, "pass": n, "loss": 2 / (n + 1), "lr": 0.001, "seconds": 1, "kept": True}
         | ({"acc": accuracy - 0.3 / n, "mf1": accuracy - 0.4 / n} if phase == "tune" else {})

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hypnobench.benchmark.runs.store import read_runs
 from hypnobench.benchmark.stats.metrics import kappa
 from hypnobench.benchmark.stats.uncertainty import ALPHA, Luck, estimate, paired_test
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.benchmark.tables.rows import rows_of
 
 REFERENCE = Path(__file__).parents[1] / "fixtures/first-release"

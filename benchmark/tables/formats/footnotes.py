@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from hypnobench.benchmark.runs.manifest import DataRecord
 from hypnobench.benchmark.stats.uncertainty import ASSUMED_FOLD_SD, ASSUMED_SEED_SD, MIN_SUBJECTS
+from hypnobench.benchmark.store.manifest import DataRecord
 from hypnobench.benchmark.tables.contrasts import Contrast
 from hypnobench.benchmark.tables.groups import Group, Pair, Section
 from hypnobench.benchmark.tables.marks import MARKS

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from hypnobench.benchmark.runs.manifest import Manifest
 from hypnobench.benchmark.stats import metrics
+from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables import contrasts, origins
 from hypnobench.benchmark.tables.formats.footnotes import EARLIER_SHARED_CODE, PICKING, duplicates
 from hypnobench.benchmark.tables.formats.markup import one_line

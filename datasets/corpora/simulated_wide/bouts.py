@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from hypnobench.datasets.corpora.simulated_wide.people import Person
+from hypnobench.datasets.corpora.simulated_wide.sleepers import Person
 from hypnobench.datasets.night import N1, N2, N3, REM, STAGES, UNSCORED, Stages, W
 
 LENGTHS = (1, 2, 4, 10, 30, 90)  # in epochs: where each class begins, and where the last one ends

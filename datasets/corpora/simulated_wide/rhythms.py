@@ -5,7 +5,7 @@ from numpy.random import Generator
 from scipy.fft import irfft
 
 from hypnobench.datasets.corpora.simulated_wide.chance import Floats, drift, white
-from hypnobench.datasets.corpora.simulated_wide.people import Person
+from hypnobench.datasets.corpora.simulated_wide.sleepers import Person
 
 RATE = 100
 HERTZ = np.fft.rfftfreq(2 * RATE, 1 / RATE)

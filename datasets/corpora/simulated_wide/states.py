@@ -12,7 +12,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 from scipy.special import expit
 
 from hypnobench.datasets.corpora.simulated_wide.chance import Floats, drift, stretches
-from hypnobench.datasets.corpora.simulated_wide.people import Person
+from hypnobench.datasets.corpora.simulated_wide.sleepers import Person
 from hypnobench.datasets.night import EPOCH_SECONDS, N1, N2, N3, REM, Stages, W
 
 AROUSALS = np.array([0, 0.45, 0.12, 0.03, 0.14])  # a minute, in W, N1, N2, N3 and REM

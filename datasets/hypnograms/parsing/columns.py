@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import pandas as pd
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import Table, words
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import NoStagesError
 from hypnobench.datasets.hypnograms.labels import code_of, named_stage
 from hypnobench.datasets.night import UNSCORED

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import require_file
 from hypnobench.datasets.common.text import MOST_TITLE_LINES, check_size, read_text
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.signals.edf import Edf, is_edf, open_edf

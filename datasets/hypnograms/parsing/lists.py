@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import MOST_TITLE_LINES, is_comment, words
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, Mask, NoStagesError, check_rows
 from hypnobench.datasets.hypnograms.labels import (
     Codes,

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import require_file
 from hypnobench.datasets.common.text import read_text
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.labels import Codes, key_of, named_stage
 
 Listing = Callable[[Path], list[Path]]

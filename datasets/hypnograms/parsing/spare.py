@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.parsing.times import is_clock
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hypnobench.datasets.common.clock import DAY, since_midnight, without_placeholder
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.hypnogram import Seconds
 
 CLOCK = re.compile(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypnobench.datasets.common.clock import MOST_DAYS, MOST_SECONDS
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import MOST_ROWS, Events
 from hypnobench.datasets.hypnograms.hints import LEAST_STEP, MOST_STEP, Hints, Partner
 from hypnobench.datasets.hypnograms.hypnogram import SLACK

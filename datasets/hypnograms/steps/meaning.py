@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, Mask, NoStagesError
 from hypnobench.datasets.hypnograms.labels import (
     BLANKS,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.hints import Hints, Partner
 from hypnobench.datasets.hypnograms.steps.durations import fills, label_count

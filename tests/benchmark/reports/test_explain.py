@@ -52,6 +52,7 @@ def test_the_cell_that_follows_a_stage_is_found():
 @pytest.mark.parametrize(
     ("model", "view"), [("deepsleepnet", "cells"), ("sleepeegnet", "attention")]
 )
+@pytest.mark.slow
 def test_the_papers_analyses_come_from_a_runs_weights(data, tmp_path, model, view):
     brief = {"passes": 1, "steps": 1, "batch": 2, "balancing": "none"}
     benchmark.run(model, data, recipe="quick", changes=brief, fold=0, results=tmp_path)

@@ -11,10 +11,10 @@ from matplotlib.text import Text
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import accuracy_score, cohen_kappa_score, confusion_matrix
 
-from hypnobench.benchmark.drawing.hypnograms import draw_probabilities
-from hypnobench.benchmark.drawing.labels import label_points
-from hypnobench.benchmark.drawing.style import BLUE
 from hypnobench.benchmark.reports import comparisons, costs, curves, nights, views
+from hypnobench.benchmark.reports.drawing.hypnograms import draw_probabilities
+from hypnobench.benchmark.reports.drawing.labels import label_points
+from hypnobench.benchmark.reports.drawing.style import BLUE
 from hypnobench.benchmark.reports.ranks import ranks_and_tests
 from hypnobench.benchmark.stats.calibration import Calibration
 from hypnobench.benchmark.tables.building import read_sections

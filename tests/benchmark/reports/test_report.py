@@ -3,9 +3,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from hypnobench import benchmark
-from hypnobench.benchmark.drawing.hypnograms import draw_hypnogram
+from hypnobench.benchmark.reports.drawing.hypnograms import draw_hypnogram
 from hypnobench.benchmark.reports.nights import telling_nights
-from hypnobench.benchmark.runs.store import read_run
+from hypnobench.benchmark.store.files import read_run
 
 from support.browser import open_tab
 from support.stored import store_run
@@ -24,6 +24,7 @@ def page(tmp_path_factory):
     return benchmark.report(results, out=tmp_path_factory.mktemp("report"))
 
 
+@pytest.mark.slow
 def test_the_page_opens_offline_and_shows_marks_and_names_as_text(page, tmp_path):
     alone = tmp_path / "alone.html"
     alone.write_bytes(page.read_bytes())
@@ -48,6 +49,7 @@ def test_the_page_opens_offline_and_shows_marks_and_names_as_text(page, tmp_path
     ]
 
 
+@pytest.mark.slow
 def test_each_figure_is_also_a_png_and_a_pdf(page):
     pictures = list((page.parent / "figures").glob("*.png"))
     assert len(pictures) == page.read_text("utf-8").count("<img ")

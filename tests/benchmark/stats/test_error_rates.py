@@ -1,6 +1,8 @@
 """How often verdicts and intervals are wrong, in simulated studies and in the reference runs."""
 
+import re
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,6 +27,8 @@ from support.studies import (
     rates,
 )
 
+MANUAL = Path(__file__).parents[3] / "docs/statistics.md"
+
 
 def test_the_simulated_and_the_assumed_noise_are_those_of_the_reference_runs():
     assert studies.reference_noise() == pytest.approx(TWO_NETWORKS, abs=0.001)
@@ -33,13 +37,17 @@ def test_the_simulated_and_the_assumed_noise_are_those_of_the_reference_runs():
     assert TWO_NETWORKS.model_by_fold == ASSUMED_FOLD_SD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folds", [3, 10, 20])
 @pytest.mark.parametrize("seeds", [1, 3])
-def test_equal_models_seldom_differ_and_intervals_hold_the_truth(seeds, folds):
-    found = rates(ONE_NETWORK, folds=folds, seeds=seeds)
-    assert found.false_differences <= 0.07
+def test_errors_are_rare_and_all_rates_are_those_that_the_manual_gives(seeds, folds):
+    """One seed is judged by the unsteadiest network. A steady one can never seem to differ."""
+    found = rates(ONE_NETWORK if seeds > 1 else UNSTEADIEST, folds=folds, seeds=seeds)
+    assert 0.01 <= found.false_differences <= 0.07
     assert found.coverage >= 0.92
-    assert found.power >= 0.8 or (seeds, folds) != (3, 20)
+    [cells] = re.findall(rf"^\| {seeds} \| {folds} \|(.*)", MANUAL.read_text("utf-8"), re.MULTILINE)
+    stated = cells.split("|")[0 if seeds > 1 else 2].split("/")
+    assert 100 * np.array(found) == pytest.approx(np.array(stated, float), abs=0.6)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from sklearn.metrics import accuracy_score, cohen_kappa_score, f1_score
 
 from hypnobench.benchmark.stats.scorers import ceiling, confusions, dreem_model, dreem_scorers
-from hypnobench.datasets.consensus import consensus, ranking, soft_agreement
+from hypnobench.datasets.hypnograms.consensus import consensus, ranking, soft_agreement
 
 
 def dod(real_data, cohort):

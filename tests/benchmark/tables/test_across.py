@@ -11,7 +11,7 @@ from sklearn.metrics import cohen_kappa_score, f1_score
 
 from hypnobench import benchmark
 from hypnobench.benchmark.reports import comparisons, costs, generalisation
-from hypnobench.benchmark.runs.store import read_run, read_runs, run_path
+from hypnobench.benchmark.store.files import read_run, read_runs, run_path
 from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.matrices import matrices_of
 from hypnobench.datasets import Dataset

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hypnobench.benchmark import format_table, run
-from hypnobench.benchmark.runs.store import FoldFiles, read_run, write_text
+from hypnobench.benchmark.store.files import FoldFiles, read_run, write_text
 from hypnobench.datasets import Dataset, load
 
 from support.runs import Centroids, toy_dataset, toy_night

@@ -63,6 +63,7 @@ def pdflatex(folder, latex, options):
 
 
 @pytest.mark.parametrize("options", [None, "onecolumn", "twocolumn"])
+@pytest.mark.slow
 def test_latex_compiles_alone_and_inside_a_paper(results, tmp_path, options):
     latex = format_table(results, format="latex", details=True, published=True)
     log = pdflatex(tmp_path, latex, options)
@@ -71,6 +72,7 @@ def test_latex_compiles_alone_and_inside_a_paper(results, tmp_path, options):
     assert latex.count(r"\label{") == latex.count(r"\caption{")
 
 
+@pytest.mark.slow
 def test_three_datasets_and_long_names_fit_a_two_column_page(tmp_path):
     channels = {"sleep-edf-13": "Fpz-Cz", "sleep-edf-18": "Fpz-Cz", "mass-ss3": "F4-EOG (Left)"}
     changes = {"finetune.class_weights": "sqrt-inverse", "augment": "gain:0.5:2,shift:-3:3:0.1"}

@@ -11,10 +11,10 @@ from scipy import stats
 from sklearn import metrics
 
 from hypnobench.benchmark import evaluate, format_table
-from hypnobench.benchmark.runs.store import read_run
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
 from hypnobench.benchmark.stats.uncertainty import estimate, paired_test
+from hypnobench.benchmark.store.files import read_run
 from hypnobench.benchmark.tables.formats.agreement import format_scores
 from hypnobench.datasets import STAGES
 

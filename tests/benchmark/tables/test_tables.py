@@ -10,7 +10,7 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 
 from hypnobench import benchmark
-from hypnobench.benchmark.runs.store import FoldFiles, read_run, write_text
+from hypnobench.benchmark.store.files import FoldFiles, read_run, write_text
 from hypnobench.benchmark.tables.building import format_table
 
 from support.stored import DEPARTURES, rows, store_run

@@ -11,6 +11,7 @@ from support.runs import Centroids
 
 
 @pytest.mark.parametrize("name", BUILTIN)
+@pytest.mark.slow
 def test_every_model_keeps_the_contract(name):
     checks = check(name)
     assert checks["passed"].all(), checks["cause"].tolist()

@@ -5,7 +5,6 @@ from torch import nn
 
 from hypnobench.models.layers import AttentionPool
 from hypnobench.models.layers.attention import EncoderLayer, sinusoids
-from hypnobench.models.layers.dense import PReLU
 
 
 @pytest.mark.parametrize("steps", [7, 300])
@@ -34,12 +33,3 @@ def test_positions_are_sines_and_cosines_in_turn():
     angles = 12 / 10000 ** (np.array([0, 0, 2, 2, 4, 4]) / 6)
     expected = np.where([1, 0] * 3, np.sin(angles), np.cos(angles))
     np.testing.assert_allclose(sinusoids(torch.tensor([0, 12]), 6)[1], expected, atol=1e-6)
-
-
-def test_prelu_and_its_gradients_are_pytorchs():
-    x = torch.randn(4, 3, 9, requires_grad=True)
-    results = []
-    for layer in (PReLU(), nn.PReLU()):
-        y = layer(x)
-        results.append([y, *torch.autograd.grad((y * x.detach()).sum(), [x, layer.weight])])
-    torch.testing.assert_close(*results)

@@ -3,8 +3,8 @@ import pytest
 import torch
 from scipy.special import expit as sigmoid
 
+from hypnobench.models.kernels.dispatch import using
 from hypnobench.models.layers import LSTM, Bidirectional
-from hypnobench.models.layers.kernels import using
 
 
 @pytest.fixture(autouse=True, params=["plain", "float32"])

@@ -7,8 +7,8 @@ from scipy import signal as scipy_signal
 
 from hypnobench.datasets import simulate_night
 from hypnobench.models import Stager, Training
+from hypnobench.models.kernels.dispatch import using
 from hypnobench.models.layers import Spectrogram
-from hypnobench.models.layers.kernels import using
 from hypnobench.models.registry.setups import Setup
 
 NIGHT = simulate_night(epochs=30, seed=1)

@@ -2,17 +2,21 @@
 
 import importlib
 import os
+import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from hypnobench.benchmark import run
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.models.registry.catalogue import BUILTIN, find
 from hypnobench.models.registry.fingerprint import code_of, fingerprint
 
 from support.runs import toy_dataset
 
+TESTS = Path(__file__).parents[2]
 NET = """
 import numpy as np
 import lab_helper
@@ -55,12 +59,12 @@ class Lab:
         (folder / "lab_net.py").write_text(NET)
         (folder / "lab_helper.py").write_text("ONE = 1\n")
 
-    def edit(self, module, old, new):
+    def edit(self, module, old, new, later=5):
         path = self.folder / f"{module}.py"
-        later = path.stat().st_mtime + 5
+        stamp = path.stat().st_mtime + later
         assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new))
-        os.utime(path, (later, later))
+        os.utime(path, (stamp, stamp))
 
     def forget(self):
         for name in [name for name in sys.modules if name.startswith("lab_")]:
@@ -81,21 +85,40 @@ def lab(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_code_imported_before_an_edit_is_not_taken_for_the_edited_code(lab, edit, caplog):
-    old = lab.restart()
+def test_code_imported_before_an_edit_is_filed_as_it_was_imported(lab, edit, caplog):
+    before, old = code_of(lab.restart()), lab.restart()
     lab.edit(*edit)
-    code = code_of(old)
+    assert code_of(old) == before
     assert f"{edit[0]}.py has changed since it was imported" in caplog.text
-    assert f"{edit[0]}.py" not in code.files
     if "clas " not in edit[2]:
-        assert code.fingerprint != fingerprint(lab.restart())
+        assert before.fingerprint != fingerprint(lab.restart())
 
 
-def test_bytecode_shows_even_an_edit_that_memory_cannot(lab, monkeypatch):
+def test_bytecode_that_hides_an_edit_is_not_taken_for_the_edited_code(lab, monkeypatch, caplog):
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    old = lab.restart()
-    lab.edit("lab_net", "sqrt(4)", "sqrt(9)")
-    assert fingerprint(old) != fingerprint(lab.restart())
+    lab.restart()
+    lab.edit("lab_helper", "ONE = 1", "ONE = 2", later=0)
+    stale = fingerprint(lab.restart())
+    assert sys.modules["lab_helper"].ONE == 1
+    assert "lab_helper.py may have changed" in caplog.text
+    shutil.rmtree(lab.folder / "__pycache__")
+    assert stale != fingerprint(lab.restart())
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_helper_that_was_imported_before_the_suite_is_known_unless_it_is_edited(lab, edited):
+    def in_a_new_process(first=""):
+        code = (
+            f"import sys; sys.path[:0] = {[str(lab.folder), str(TESTS)]}; {first}\n"
+            "from lab_net import Net\n"
+            "from hypnobench.models.registry.fingerprint import fingerprint\n"
+            "print(fingerprint(Net))"
+        )
+        return subprocess.check_output([sys.executable, "-B", "-c", code], text=True).strip()
+
+    edit = "import time; time.sleep(0.1); open(lab_helper.__file__, 'w').write('ONE = 7')"
+    found = in_a_new_process(f"import lab_helper; {edit * edited}")
+    assert (found == fingerprint(lab.restart())) == (not edited)
 
 
 @pytest.mark.parametrize("bytecode", [False, True])
@@ -103,7 +126,7 @@ def test_an_imported_model_is_the_same_as_its_file(lab, monkeypatch, caplog, byt
     monkeypatch.setattr(sys, "dont_write_bytecode", not bytecode)
     imported = code_of(lab.restart())
     assert imported.fingerprint == fingerprint(find(lab.folder / "lab_net.py")[1])
-    assert imported.files == {path.name: path.read_bytes() for path in lab.folder.glob("*.py")}
+    assert all(imported.files[path.name] == path.read_bytes() for path in lab.folder.glob("*.py"))
     assert not caplog.text
 
 
@@ -139,7 +162,9 @@ def test_a_worker_that_imports_edited_code_trains_nothing(lab):
 
 
 @pytest.mark.parametrize("installed", [True, False])
-def test_a_dependency_outside_site_packages_is_not_the_models_code(lab, monkeypatch, installed):
+def test_a_dependency_is_the_models_code_unless_an_installer_put_it_there(
+    lab, monkeypatch, installed
+):
     (site := lab.folder / "elsewhere").mkdir()
     monkeypatch.syspath_prepend(site)
     (lab.folder / "lab_helper.py").rename(site / "lab_helper.py")
@@ -149,24 +174,22 @@ def test_a_dependency_outside_site_packages_is_not_the_models_code(lab, monkeypa
     before = code_of(lab.restart())
     (site / "lab_helper.py").write_text("ONE = 2\n")
     after = code_of(lab.restart())
-    assert (after.fingerprint, list(after.files)) == (before.fingerprint, ["lab_net.py"])
-    # What can be edited in place still must not reuse the runs from before the edit.
-    assert (after.shared == before.shared) == installed
+    assert (after.fingerprint == before.fingerprint) == installed
+    assert ("lab_helper.py" not in after.files) == installed
 
 
-def test_built_in_models_draw_on_their_layers_and_on_the_code_that_trains_them(caplog):
-    codes = {name: code_of(find(name)[1]) for name in BUILTIN}
-
-    def using(part):
-        names = {name: [*code.files, *code.shared] for name, code in codes.items()}
-        return {name for name in codes if any(each.endswith(part) for each in names[name])}
-
-    assert using("zoo/tsinalis.py") == {"tsinalis"}
-    assert "spectral" not in using("layers/convolution.py") | using("training.loop")
-    for part in ("layers/convolution.py", "training.loop", "datasets.balancing", ".denoising"):
-        assert {"tsinalis", "deepsleepnet", "utime"} <= using(part)
-    assert using("models.stager") == set(BUILTIN)
+def test_a_built_in_model_is_its_own_file_and_no_shared_one(caplog):
+    files = {name: [Path(f).stem for f in code_of(find(name)[1]).files] for name in BUILTIN}
+    assert files.pop("deepsleepnet-cnn") == ["deepsleepnet_cnn", "deepsleepnet"]  # for its recipes
+    assert files == {name: [name.replace("-", "_")] for name in files}
     assert not caplog.text
+
+
+def test_a_base_from_the_registry_is_part_of_a_models_code(lab):
+    text = "from hypnobench.models import load_weights\n"
+    text += "class Net(type(load_weights('hypnonet-sim').model)): pass\n"
+    (lab.folder / "lab_net.py").write_text(text)
+    assert list(code_of(lab.restart()).files) == ["hypnobench-models/zoo/hypnonet.py", "lab_net.py"]
 
 
 def test_a_class_from_a_function_keeps_its_definition():

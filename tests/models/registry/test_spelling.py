@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn import functional
 
 from hypnobench.benchmark import run
-from hypnobench.benchmark.runs.store import read_runs
+from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import InputError
 from hypnobench.models import EpochNetwork, Phase, Stager, check, describe
 from hypnobench.models.registry.setups import Setup

@@ -3,13 +3,14 @@ import onnxruntime
 import pytest
 
 from hypnobench.datasets.signals.resampling import resample
-from hypnobench.models.onnx import write_onnx
+from hypnobench.models.networks.onnx import write_onnx
 from hypnobench.models.registry.setups import Setup
 
 from support.networks import NETWORKS, SIGNAL, lively
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_onnx_runtime_agrees_at_any_length(name, tmp_path):
     network = lively(name)
     write_onnx(network, tmp_path / "network.onnx")

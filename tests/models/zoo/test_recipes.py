@@ -59,6 +59,7 @@ def test_any_network_takes_any_balancing(name, balancing):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_no_step_leaves_its_device_or_waits_for_it(name):
     """A meta tensor has no value to wait for, and fake mode refuses to mix two devices."""
     night = night_for(name, epochs=40, seed=1)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import words
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, check_rows
 from hypnobench.datasets.hypnograms.labels import PRESETS, named_stage, parse_codes
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn

@@ -6,8 +6,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
+from hypnobench.datasets.common.errors import InputError, blaming
 from hypnobench.datasets.common.text import check_size, words
-from hypnobench.datasets.errors import InputError, blaming
 from hypnobench.datasets.hypnograms import formats
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError
 from hypnobench.datasets.hypnograms.labels import is_label, key_of

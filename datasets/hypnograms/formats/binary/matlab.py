@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hypnobench.datasets.common.errors import InputError, blaming
 from hypnobench.datasets.common.text import words
-from hypnobench.datasets.errors import InputError, blaming
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError, check_rows
 from hypnobench.datasets.hypnograms.parsing.columns import role_of
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn

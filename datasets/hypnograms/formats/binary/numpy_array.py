@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hypnobench.datasets.errors import blaming
+from hypnobench.datasets.common.errors import blaming
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn
 from hypnobench.datasets.hypnograms.parsing.lists import read_array

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from hypnobench.datasets.common.errors import InputError, blaming
 from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.common.text import check_size
-from hypnobench.datasets.errors import InputError, blaming
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn
 from hypnobench.datasets.night import EPOCH_SECONDS

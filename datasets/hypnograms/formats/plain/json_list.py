@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import Table, check_size, words
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError, check_rows
 from hypnobench.datasets.hypnograms.parsing.columns import role_of
 from hypnobench.datasets.hypnograms.parsing.file import MOST_TREE_MEGABYTES, Format, LabelFile

@@ -2,8 +2,8 @@
 
 import re
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import SEPARATORS, cells_of, is_comment
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError
 from hypnobench.datasets.hypnograms.labels import is_label, key_of
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn

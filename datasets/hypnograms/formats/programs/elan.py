@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.labels import parse_codes
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, trimmed

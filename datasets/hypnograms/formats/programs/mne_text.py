@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from hypnobench.datasets.common.clock import without_placeholder
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.formats.plain import table
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import read_text
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.labels import code_of, named_stage
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile

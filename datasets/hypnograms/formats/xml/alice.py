@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from hypnobench.datasets.common.clock import Start, without_placeholder
-from hypnobench.datasets.errors import InputError
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.text import words
-from hypnobench.datasets.errors import InputError
 from hypnobench.datasets.hypnograms.events import Events, NoStagesError
 from hypnobench.datasets.hypnograms.labels import named_stage
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile

@@ -1,0 +1,1 @@
+"""Putting weights to use: scoring files, staging live, and export."""

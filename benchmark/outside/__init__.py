@@ -1,1 +1,0 @@
-"""Runs of what was trained outside them: existing weights, and the predictions of other code."""

@@ -1,0 +1,1 @@
+"""Scoring the predictions of other code."""

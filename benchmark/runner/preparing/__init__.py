@@ -1,0 +1,1 @@
+"""From what the user asked for to tasks. All is checked here, and nothing is written."""

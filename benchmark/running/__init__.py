@@ -1,1 +1,0 @@
-"""Making runs: planning folds, handing them out and training them."""

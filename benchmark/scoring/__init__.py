@@ -1,1 +1,0 @@
-"""From a benchmarked model to scored nights: training, scoring files and export."""

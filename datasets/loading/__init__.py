@@ -1,0 +1,1 @@
+"""From the files of a corpus or a folder to cached nights: what all loaders share."""

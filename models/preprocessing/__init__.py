@@ -1,1 +1,0 @@
-"""What is done to a signal before any model sees it."""

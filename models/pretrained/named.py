@@ -1,0 +1,46 @@
+"""Finding weights by their file or their name."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hypnobench.datasets.common.errors import InputError
+from hypnobench.datasets.common.registry import Registry
+from hypnobench.models.registry.catalogue import ModelLike
+from hypnobench.models.stager import Stager
+
+Weights = Stager | str | Path
+
+# Each entry is the path of a weights file, or a function that gives such a path or a Stager.
+NAMED: Registry[Any] = Registry(
+    "weight",
+    {"hypnonet-sim": f"{__package__}.hypnonet_sim:load", "yasa": f"{__package__}.yasa:load"},
+)
+
+
+def load_weights(weights: Weights, model: ModelLike | None = None) -> Stager:
+    """From a file or, where there is no such file, by a name like "yasa".
+
+    `model` is needed for a file whose model is not installed.
+    """
+    if is_name(weights):
+        entry = NAMED.get(str(weights))
+        found = entry() if callable(entry) else entry
+        if not isinstance(found, Stager | str | os.PathLike):
+            raise InputError(f"The weights {weights} are neither a Stager nor the path of a file.")
+        return found if isinstance(found, Stager) else Stager.load(Path(found), model)
+    if isinstance(weights, Stager):
+        return weights
+    if not Path(weights).expanduser().exists():
+        raise InputError(
+            f"{weights}: no such weights file. `bench train --out FILE` writes one. "
+            f"Or choose by name from: {', '.join(sorted(NAMED.entries))}."
+        )
+    return Stager.load(weights, model)
+
+
+def is_name(weights: Weights) -> bool:
+    """A folder of that name, as for the results of those weights, does not hide it."""
+    if isinstance(weights, Stager) or Path(weights).expanduser().is_file():
+        return False
+    return str(weights) in NAMED.entries
