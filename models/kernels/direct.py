@@ -14,7 +14,7 @@ from hypnobench.models.kernels.precision import product_dtype
 from hypnobench.models.kernels.processor import has_wide_vectors
 
 
-def _suits(
+def _is_right(
     x: Tensor, weight: Tensor, bias: Tensor | None, margins: Margins, stride: int, dilation: int
 ) -> bool:
     reach, exact = (weight.shape[2] - 1) * dilation, product_dtype(x) != torch.bfloat16
@@ -27,7 +27,7 @@ def _pays(x: Tensor, weight: Tensor, *_: Any) -> bool:
     return weight.requires_grad and torch.is_grad_enabled() and not has_wide_vectors()
 
 
-@kernel(right=_suits, pays=_pays, by_hand=True)
+@kernel(right=_is_right, pays=_pays, by_hand=True)
 def own_gradient(
     x: Tensor, weight: Tensor, bias: Tensor | None, margins: Margins, stride: int, dilation: int
 ) -> Tensor:
@@ -50,7 +50,7 @@ def by_phases(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
     falls_on = F.one_hot(offsets // factor + 1, 3).to(weight.dtype)
     weight = torch.einsum("oit,ptn->poin", weight, falls_on).flatten(0, 1)
     arguments = x, weight, None if bias is None else bias.repeat(factor), (1, 1), 1, 1
-    way = own_gradient if _suits(*arguments) and _pays(*arguments) else channels_last
+    way = own_gradient if own_gradient.suits(*arguments) else channels_last
     return way.run(*arguments).mT.reshape(len(x), -1, filters).mT
 
 

@@ -42,6 +42,9 @@ class Kernel:
     any_device: bool = False
     """On a GPU, the vendor's kernels already do what most of these are after."""
 
+    def suits(self, x: Tensor, *rest: Any) -> bool:
+        return (x.is_cpu or self.any_device) and self.right(x, *rest) and self.pays(x, *rest)
+
 
 KERNELS: dict[str, list[Kernel]] = {}
 """By the name of the operation, in the order in which they are tried."""
@@ -59,10 +62,8 @@ def with_kernels(*kernels: Kernel) -> Callable[[Op], Op]:
 
         @wraps(plain)
         def fastest(*arguments: Any) -> Tensor:
-            x = arguments[0]
-            for each in KERNELS[plain.__name__] if _may_tune(x) else ():
-                here = x.is_cpu or each.any_device
-                if here and each.right(*arguments) and each.pays(*arguments):
+            for each in KERNELS[plain.__name__] if _may_tune(arguments[0]) else ():
+                if each.suits(*arguments):
                     y = each.run(*arguments)
                     if each.by_hand and y.requires_grad:
                         y = Twice.apply(plain, y, *arguments)

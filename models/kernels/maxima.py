@@ -13,6 +13,10 @@ def _is_valid(x: Tensor, size: int, stride: int, margins: Margins) -> bool:
     return x.dim() == 3 and min(margins) >= 0 and x.shape[2] + sum(margins) >= size
 
 
+def _is_unpadded(x: Tensor, size: int, stride: int, margins: Margins) -> bool:
+    return _is_valid(x, size, stride, margins) and not any(margins)
+
+
 @kernel(right=_is_valid)
 def of_image(x: Tensor, size: int, stride: int, margins: Margins) -> Tensor:
     both = min(*margins, size // 2)  # which the kernel pads without a copy
@@ -20,16 +24,17 @@ def of_image(x: Tensor, size: int, stride: int, margins: Margins) -> Tensor:
     return from_image(F.max_pool2d(image, (1, size), (1, stride), (0, both)))
 
 
-@kernel(right=_is_valid, pays=lambda x, size, stride, _: x.shape[1] < 32 and size > 2 * stride)
+@kernel(right=_is_unpadded, pays=lambda x, size, stride, _: x.shape[1] < 32 and size > 2 * stride)
 def across_batch(x: Tensor, size: int, stride: int, margins: Margins) -> Tensor:
-    """For much overlap: the channels of the whole batch, side by side."""
+    """For much overlap: the maxima are looked for in all channels of the batch side by side."""
     batch, channels, samples = x.shape
-    wide = x.permute(2, 0, 1).reshape(1, samples, -1).mT
-    return of_image.run(wide, size, stride, margins).view(batch, channels, -1)
+    wide = as_image(x.detach().permute(2, 0, 1).reshape(1, samples, -1).mT)
+    _, places = F.max_pool2d(wide, (1, size), (1, stride), return_indices=True)
+    return x.mT.gather(1, from_image(places).view(batch, channels, -1).mT).mT
 
 
 @kernel(
-    right=lambda x, *rest: _is_valid(x, *rest) and not (x.requires_grad or any(rest[-1])),
+    right=lambda x, *rest: _is_unpadded(x, *rest) and not x.requires_grad,
     pays=lambda x, *_: x.shape[1] < 16,
 )
 def by_doubling(x: Tensor, size: int, stride: int, margins: Margins) -> Tensor:

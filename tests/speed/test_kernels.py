@@ -3,7 +3,7 @@
 A kernel is kept only if that is 1.1 or more for some model.
 """
 
-from itertools import islice
+from itertools import chain, islice
 from statistics import median
 from unittest.mock import patch
 
@@ -26,11 +26,12 @@ CASES = {
     "by_phases": ("utime", "auto", "stage"),
     "by_doubling": ("tsinalis", "auto", "stage"),
     "across_batch": ("tsinalis", "auto", "train"),
-    "of_image": ("tinysleepnet", "auto", "train"),
+    "of_image": ("tinysleepnet", "auto", "stage"),
     "on_rows": ("attnsleep", "auto", "train"),
     "keeping_order": ("utime", "auto", "stage"),
     "in_fewer_sweeps": ("attnsleep", "auto", "stage"),
-    "as_pixels": ("sleeptransformer", "float32", "stage"),
+    "in_onednn": ("tinysleepnet", "auto", "stage"),
+    "as_pixels": ("sleeptransformer", "float32", "train"),
     "thrifty_dropout": ("attnsleep", "auto", "train"),
     "whole_scores": ("sleeptransformer", "auto", "train"),
     "own_loop": ("deepsleepnet", "auto", "train"),
@@ -56,15 +57,12 @@ def work_of(name, kernels, job):
     return lambda: trainer.step(batch)
 
 
-@pytest.mark.parametrize(
-    ("operation", "kernel"),
-    [pytest.param(name, k, id=k.run.__name__) for name, each in KERNELS.items() for k in each],
-)
-def test_without_one_kernel(benchmark, capsys, operation, kernel):
+@pytest.mark.parametrize("kernel", [*chain(*KERNELS.values())], ids=lambda each: each.run.__name__)
+def test_without_one_kernel(benchmark, capsys, kernel):
     work, ratios = work_of(*CASES[kernel.run.__name__]), []
 
     def turn():
-        with patch.dict(KERNELS, {operation: [k for k in KERNELS[operation] if k is not kernel]}):
+        with patch.dict(vars(kernel), pays=lambda *_: False):
             without = seconds(work)
         ratios.append(without / seconds(work))
 

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from torch import Tensor, nn
 
-from hypnobench.models.kernels import direct, recurrence
+from hypnobench.models.kernels import direct, products, recurrence
 from hypnobench.models.kernels.dispatch import KERNELS, always, any_layout, using
 from hypnobench.models.kernels.precision import mixed_precision
 from hypnobench.models.layers import (
@@ -36,7 +36,7 @@ OPERATIONS = {
     for name, operation in vars(module).items()
     if name in KERNELS
 }
-NEVER_MIXED = [direct.own_gradient]
+NEVER = [(direct.own_gradient, "bfloat16"), (products.in_onednn, "float64")]
 RANDOM = {"drop"}  # held to their distribution, further down
 
 
@@ -174,7 +174,7 @@ CASES = [
     for name, kernels in KERNELS.items()
     for kernel in kernels
     for precision in TOLERANCES
-    if name not in RANDOM and (precision != "bfloat16" or kernel not in NEVER_MIXED)
+    if name not in RANDOM and (kernel, precision) not in NEVER
 ]
 
 
@@ -226,10 +226,11 @@ class Unknown(nn.Module):
     """A user's own layer."""
 
 
-def test_the_loop_does_without_pytorchs_private_functions(monkeypatch):
+def test_kernels_do_without_pytorchs_private_functions(monkeypatch):
     monkeypatch.setattr(recurrence, "SMALL_PRODUCT", 0)
-    layer, x = lstm.LSTM(3, 4, peepholes=True), torch.randn(2, 9, 3)
+    layer, x = lstm.LSTM(3, 4, peepholes=True), torch.randn(9, 9, 3)
     expected = layer(x)
+    monkeypatch.setattr(products, "has_wide_vectors", lambda: True)
     monkeypatch.setattr(torch.ops, "mkldnn", object())
     with using("float32", CPU), torch.no_grad():
         torch.testing.assert_close(layer(x), expected)
