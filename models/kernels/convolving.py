@@ -8,7 +8,7 @@ from torch.nn import functional as F
 from hypnobench.models.kernels.dispatch import kernel
 from hypnobench.models.kernels.layout import as_image, from_image
 from hypnobench.models.kernels.precision import product_dtype
-from hypnobench.models.kernels.products import as_pixels, in_onednn
+from hypnobench.models.kernels.products import as_pixels
 
 Margins = tuple[int, int]
 
@@ -38,5 +38,5 @@ def of_patches(
     span, weight = (weight.shape[2] - 1) * dilation + 1, weight[:, 0]
     signal = F.pad(x[:, 0].to(product_dtype(x)), margins)
     patches = signal.unfold(1, span, stride)[..., ::dilation].contiguous()
-    ways = (way.run for way in (in_onednn, as_pixels) if way.suits(patches, weight, bias))
-    return next(ways, F.linear)(patches, weight, bias).mT
+    product = as_pixels.run if as_pixels.suits(patches, weight, bias) else F.linear
+    return product(patches, weight, bias).mT

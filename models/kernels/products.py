@@ -14,36 +14,22 @@ from hypnobench.models.kernels.with_numpy import thrifty_dropout
 FEW_STEPS = {torch.float32: 64, torch.bfloat16: 256}  # up to which PyTorch's attention is slower
 
 
-def _is_large(x: Tensor, *_: Any) -> bool:
-    """Enough for oneDNN to win, which it does only with wide vectors."""
-    return x.numel() >= 64 * x.shape[-1] and has_wide_vectors()
-
-
 def _fits(x: Tensor, weight: Tensor, bias: Tensor | None) -> bool:
     return x.shape[-1:] == weight.shape[1:] and product_dtype(x) == product_dtype(weight)
 
 
-def _may_call_onednn(x: Tensor, weight: Tensor, bias: Tensor | None) -> bool:
-    """The function is private, is not in every build, and gives no gradient."""
-    present = torch.backends.mkldnn.is_available() and hasattr(
-        torch.ops.mkldnn, "_linear_pointwise"
-    )
-    suits = x.dim() > 1 and x.dtype != torch.float64 and not torch.is_grad_enabled()
-    return present and suits and _fits(x, weight, bias)
+def _onednn_wins(x: Tensor, *_: Any) -> bool:
+    """It does with many rows and wide vectors. Bfloat16 goes to it anyway."""
+    many = x.numel() >= 64 * x.shape[-1]
+    return many and has_wide_vectors() and product_dtype(x) == torch.float32
 
 
-@kernel(right=_may_call_onednn, pays=_is_large)
-def in_onednn(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
-    """PyTorch first fills the result with the biases, which is a sweep of its own."""
-    x, weight = x.to(product_dtype(x)), weight.to(product_dtype(x))
-    return torch.ops.mkldnn._linear_pointwise(x, weight, bias, "none", [], "")
-
-
-@kernel(right=_fits, pays=lambda x, *_: _is_large(x) and product_dtype(x) == torch.float32)
+@kernel(right=_fits, pays=_onednn_wins)
 def as_pixels(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
     """As a 1 x 1 convolution the product goes to oneDNN, which outruns the default BLAS."""
     pixels = x.reshape(1, 1, -1, x.shape[-1]).permute(0, 3, 1, 2)
-    y = F.conv2d(pixels, weight[:, :, None, None], bias)
+    # Dilating one tap changes nothing. Without it, PyTorch keeps one thread's work from oneDNN.
+    y = F.conv2d(pixels, weight[:, :, None, None], bias, dilation=2)
     return y.permute(0, 2, 3, 1).reshape(*x.shape[:-1], -1)
 
 

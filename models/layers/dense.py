@@ -17,7 +17,7 @@ class Dropout(nn.Dropout):
         return drop(x, self.p) if self.training and not self.inplace else super().forward(x)
 
 
-@with_kernels(products.in_onednn, products.as_pixels)
+@with_kernels(products.as_pixels)
 def linear(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
     return F.linear(x, weight, bias)
 

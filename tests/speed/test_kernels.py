@@ -30,7 +30,6 @@ CASES = {
     "on_rows": ("attnsleep", "auto", "train"),
     "keeping_order": ("utime", "auto", "stage"),
     "in_fewer_sweeps": ("attnsleep", "auto", "stage"),
-    "in_onednn": ("tinysleepnet", "auto", "stage"),
     "as_pixels": ("sleeptransformer", "float32", "train"),
     "thrifty_dropout": ("attnsleep", "auto", "train"),
     "whole_scores": ("sleeptransformer", "auto", "train"),

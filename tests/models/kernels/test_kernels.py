@@ -36,7 +36,7 @@ OPERATIONS = {
     for name, operation in vars(module).items()
     if name in KERNELS
 }
-NEVER = [(direct.own_gradient, "bfloat16"), (products.in_onednn, "float64")]
+NEVER = [(direct.own_gradient, "bfloat16")]
 RANDOM = {"drop"}  # held to their distribution, further down
 
 
