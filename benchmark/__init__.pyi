@@ -16,5 +16,6 @@ from .store.inventory import remove_runs as remove_runs
 from .tables.building import format_table as format_table
 from .tables.building import table as table
 from .tables.frames import histories as histories
+from .tables.frames import paired_tests as paired_tests
 from .tables.frames import predictions as predictions
 from .tables.frames import subject_scores as subject_scores

@@ -95,7 +95,7 @@ def json_keys(bench, folder):
         printed = json.loads(bench(command, *arguments).out)
         for row in printed if isinstance(printed, list) else [printed]:
             yield from (f"{command} JSON {key}" for key in row)
-    for frame in (benchmark.predictions, benchmark.subject_scores):
+    for frame in (benchmark.predictions, benchmark.subject_scores, benchmark.paired_tests):
         yield from (f"{frame.__name__} column {column}" for column in frame(FORMAT_1).columns)
     yield from (f"table CSV {column}" for column in benchmark.table(FORMAT_1).columns)
 

@@ -42,7 +42,7 @@ HELP = {
     "threads": "Threads for each fold. By default the free cores divided by --jobs, and 1 on Dask.",
     "scheduler": "The address of a Dask scheduler whose workers train the folds.",
     "tensorboard": "A folder to write the training curves to as they grow, for TensorBoard.",
-    "dry_run": "Print the plan, with time and disk measured on a few steps, and store nothing.",
+    "dry_run": "Print the plan, its time and disk, and the gain it could detect. Store nothing.",
     "train.seed": "The same seed gives the same weights on the same machine.",
     "train.out": "The weights file to write, like my.safetensors.",
     # Testing on other data, and importing
@@ -64,6 +64,9 @@ HELP = {
     "yes": "Remove without asking.",
     "Selection.model": "Show only these models, separated by commas.",
     "Selection.dataset": "Show only these datasets.",
+    "against": "Test each row against this one alone, and correct for those pairs only.",
+    "rename": "OLD=NEW: what to call a model, a row or a dataset. Repeat it for several.",
+    "caption": "The caption of the first table, or the heading of the report and its figures.",
     "format": "text, md, csv, latex or json.",
     "summary": "Print only the table for a paper: models by datasets, with intervals.",
     "published": "Add the papers' figures for every dataset, also to csv and json.",

@@ -1,6 +1,7 @@
 """Flags that several commands share, and how a command hands its flags on."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -71,7 +72,7 @@ def handed_on(flags: Mapping[str, Any], *kept: str) -> dict[str, Any]:
         if name in ("as_json", *kept):
             continue
         if isinstance(value, Flags):
-            arguments |= vars(value)
+            arguments |= handed_on(vars(value))
         else:
             arguments[name] = PARSERS[name](value or []) if name in PARSERS else value
     return arguments
@@ -110,4 +111,18 @@ def _parse_changes(changes: list[str]) -> dict[str, str]:
     return dict(change.split("=", 1) for change in changes)
 
 
-PARSERS: dict[str, Callable[[list[str]], Any]] = {"changes": _parse_changes, "sweep": _parse_sweep}
+def _parse_renames(renames: list[str]) -> dict[str, str]:
+    """A row's name may hold an equals sign, but only in brackets, as in `net (width=8)`."""
+    names = {}
+    for rename in renames:
+        if not (found := re.fullmatch(r"((?:[^=(]|\(.*?\))+?)=(.*)", rename, re.DOTALL)):
+            raise InputError(f"--rename {rename}: write it as OLD=NEW, like --rename mynet=Ours.")
+        names[found[1].strip()] = found[2].strip()
+    return names
+
+
+PARSERS: dict[str, Callable[[list[str]], Any]] = {
+    "changes": _parse_changes,
+    "sweep": _parse_sweep,
+    "rename": _parse_renames,
+}

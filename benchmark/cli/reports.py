@@ -8,11 +8,14 @@ from hypnobench.benchmark.cli.options import RESULTS, Flags, Json, Labels, Sever
 
 
 class Selection(Flags):
-    """Which of the stored runs."""
+    """Which of the stored runs, and how they are shown."""
 
     results: Path = RESULTS
     model: Several | None = None
     dataset: Several | None = None
+    against: str | None = None
+    rename: list[str] | None = None
+    caption: str | None = None
 
 
 def table(

@@ -117,6 +117,11 @@ def _by_name(nights: Iterable[Night]) -> list[Night]:
     return sorted(nights, key=lambda night: _natural(night.id))
 
 
+def seed_of_fold(seed: int, fold: int) -> int:
+    """Folds that shared one seed would share its luck, and count as a single training."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {fold}".encode()).digest()[:4])
+
+
 def _drawn(ids: Sequence[str], count: int, fold: int) -> tuple[str, ...]:
     """The first of an order that the ids fix. Each fold has its own, so that luck shows."""
     if count > len(ids):

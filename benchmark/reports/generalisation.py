@@ -25,7 +25,7 @@ from hypnobench.benchmark.tables.formats.cells import NAMES
 from hypnobench.benchmark.tables.groups import Section
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.matrices import Matrix
-from hypnobench.benchmark.tables.names import names_of
+from hypnobench.benchmark.tables.names import Renames, names_of
 from hypnobench.benchmark.tables.origins import origin
 from hypnobench.benchmark.tables.rows import Row
 
@@ -96,7 +96,8 @@ def curves_of(section: Section) -> dict[str, list[Row]]:
     named = {}
     for rows in curves:
         schoolmates = [o[-1] for o in curves if _setting(o[-1]) == _setting(rows[-1])]
-        named[names_of(schoolmates)[rows[-1]] + _setting(rows[-1])] = rows
+        name = names_of(schoolmates)[rows[-1]].renamed(section.renames)
+        named[f"{name}{_setting(rows[-1], section.renames)}"] = rows
     return named
 
 
@@ -106,8 +107,8 @@ def training_size(row: Row) -> float:
     return row.manifest.train_subjects or float(np.mean(sizes))
 
 
-def _setting(row: Row) -> str:
+def _setting(row: Row, renames: Renames | None = None) -> str:
     """What the heading of its group would say."""
-    school = f", {origin(row.manifest)}" if row.manifest.trained_on else ""
+    school = f", {origin(row.manifest, renames)}" if row.manifest.trained_on else ""
     marks = [mark for mark in row.marks if MARKS[mark].divides and mark != "fewer-subjects"]
     return f"{school} [{', '.join(marks)}]" if marks else school

@@ -13,16 +13,19 @@ from matplotlib.figure import Figure
 from hypnobench.benchmark.reports import comparisons, costs, curves, nights
 from hypnobench.benchmark.reports.drawing.style import add_title, file_name, save_both, styled
 from hypnobench.benchmark.reports.generalisation import learning_curves, train_by_test
-from hypnobench.benchmark.reports.ranks import ranks_and_tests
+from hypnobench.benchmark.reports.ranks import forest, ranking
 from hypnobench.benchmark.store.files import RESULTS
 from hypnobench.benchmark.store.selection import Names
-from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.formats import across, summary
+from hypnobench.benchmark.tables.formats.answers import answer
 from hypnobench.benchmark.tables.formats.layout import chapter
 from hypnobench.benchmark.tables.formats.markup import Best, Table
-from hypnobench.benchmark.tables.formats.ranking import ranking_table, verdict
+from hypnobench.benchmark.tables.formats.verdicts import overall_chapters, ranking_table
 from hypnobench.benchmark.tables.groups import Group, Section
 from hypnobench.benchmark.tables.matrices import matrices_of
+from hypnobench.benchmark.tables.names import Renames
+from hypnobench.benchmark.tables.overall import Overall
+from hypnobench.benchmark.tables.viewing import read_sections
 from hypnobench.datasets.common.files import atomic, require_writable
 
 REPORT = Path("report")
@@ -52,22 +55,22 @@ class Picture(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """What a reader wants to know first of one dataset."""
+    """What a reader wants to know first of one dataset, or of all."""
 
     title: str
     verdict: str
-    table: Table
+    tables: list[Table]
     picture: Picture | None
 
 
 class Album:
     """Saves figures into a folder, each under a name of its own."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.names = folder, set[str]()
+    def __init__(self, folder: Path, caption: str | None) -> None:
+        self.folder, self.caption, self.names = folder, caption, set[str]()
 
     def keep(self, title: str, figure: Figure, where: str, subtitle: str) -> Picture:
-        add_title(figure, title, subtitle)
+        add_title(figure, *filter(None, [self.caption, title, subtitle]))
         name = file_name(f"{where[:60]} {title[:80]}")
         while name in self.names:
             name += "-2"
@@ -87,15 +90,19 @@ def report(
     out: Path | str = REPORT,
     model: Names = None,
     dataset: Names = None,
+    against: str | None = None,
+    rename: Renames | None = None,
+    caption: str | None = None,
 ) -> Path:
     """Write `out`/report.html, and each of its figures to `out`/figures as PNG and PDF.
 
-    `model` and `dataset` keep only the runs of those names.
+    `caption` heads the page and every figure. The other options are those of `table`.
     """
-    sections, out = read_sections(results, model=model, dataset=dataset), Path(out).expanduser()
+    sections = read_sections(results, model=model, dataset=dataset, against=against, rename=rename)
+    out = Path(out).expanduser()
     require_writable(out, "Name another folder with --out.")
-    album = Album(out / "figures")
-    answers = [_answer(section, album) for section in sections]
+    album = Album(out / "figures", caption)
+    answers = [*_overall_answer(sections, album), *(_answer(each, album) for each in sections)]
     chapters = [(chapter(each, details=True), _galleries(each, album)) for each in sections]
     matrices = matrices_of(sections)
     for matrix_chapter in across.chapters(matrices):
@@ -110,18 +117,25 @@ def report(
     environment.tests["best"] = lambda cell: isinstance(cell, Best)
     template = files("hypnobench.benchmark.reports").joinpath("page.html").read_text("utf-8")
     html = environment.from_string(template).render(
-        answers=answers, overview=overview, chapters=chapters
+        title=caption or "hypnobench report", answers=answers, overview=overview, chapters=chapters
     )
     with atomic(out / "report.html") as partial:
         partial.write_text(html, "utf-8")
     return out / "report.html"
 
 
+def _overall_answer(sections: list[Section], album: Album) -> Iterator[Answer]:
+    if overall := Overall.of(sections):
+        [(title, tables, [verdict])] = overall_chapters(overall)
+        picture = album.keep("Forest plot", forest(overall), title, tables[0].blocks[0].heading)
+        yield Answer(title, verdict, tables, picture)
+
+
 def _answer(section: Section, album: Album) -> Answer:
     group = section.leading
-    figure = ranks_and_tests(group)
+    figure = ranking(group)
     picture = album.keep_of(section, group, RANKING, figure) if figure else None
-    return Answer(section.title, verdict(group), ranking_table(section, group), picture)
+    return Answer(section.title, answer(section), [ranking_table(section)], picture)
 
 
 def _galleries(section: Section, album: Album) -> dict[str, list[Picture]]:
@@ -132,7 +146,7 @@ def _galleries(section: Section, album: Album) -> dict[str, list[Picture]]:
     for group in section.groups:
         log.info(f"Drawing {section.title}: {section.heading(group)}")
         pictures = galleries[section.heading(group)] = []
-        if group is not section.leading and (figure := ranks_and_tests(group)):
+        if group is not section.leading and (figure := ranking(group)):
             pictures.append(album.keep_of(section, group, RANKING, figure))
         pictures += [album.keep_of(section, group, *drawn) for drawn in _figures(group)]
     return galleries

@@ -1,48 +1,76 @@
-"""A group's ranking, and all its paired tests in one picture."""
+"""Figures of the answer: a group's ranking, and a forest plot over several datasets."""
 
-import numpy as np
+from typing import Any
+
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 
-from hypnobench.benchmark.reports.drawing.panels import name_lines
-from hypnobench.benchmark.reports.drawing.style import BLUE, INK, WIDTH
+from hypnobench.benchmark.reports.drawing.panels import grid, name_lines, wrap
+from hypnobench.benchmark.reports.drawing.style import BLUE, GREY, INK, WIDTH
+from hypnobench.benchmark.stats.uncertainty import Interval
 from hypnobench.benchmark.tables.groups import Group
+from hypnobench.benchmark.tables.overall import Overall
 
-PALE = "#E8E8E8"
-MOST_NUMBERED = 16  # rows, beyond which a cell is too small for its gain
+Look = dict[str, Any]
+
+MAY_BE_BEST = {"marker": "o", "color": BLUE}
+NOT_THE_BEST = {"marker": "o", "color": INK, "markerfacecolor": "white"}
+ONE_DATASET, ALL_DATASETS = {"marker": "s", "color": INK}, {"marker": "D", "color": BLUE}
 
 
-def ranks_and_tests(group: Group) -> Figure | None:
+def ranking(group: Group) -> Figure | None:
     rows = [row for row in group.rows if row.scores["kappa"] is not None]
     if not group.ranked or len(rows) < 2:
         return None
+    reference = group.against if group.against in rows else rows[0]
     figure = Figure((WIDTH, 2 + 0.3 * len(rows)))
-    ranking, tests = figure.subplots(1, 2, sharey=True, width_ratios=(5, min(len(rows), 10)))
+    scores, gains = figure.subplots(1, 2, sharey=True)
+    gains.axvline(0, color=GREY, linewidth=1)
     for place, row in enumerate(rows):
-        ranking.plot(row.scores["kappa"], place, "o", color=INK, markersize=4)
-        if ends := row.intervals["kappa"]:
-            ranking.plot(ends, [place, place], color=INK, linewidth=1)
-    ranking.set_xlabel("kappa, with its 95 % interval")
-
-    for pair in group.pairs:
-        if pair.first in rows and pair.second in rows:
-            line, column = rows.index(pair.first), rows.index(pair.second)
-            differs = pair.verdict == "differ"
-            tests.barh(line, 0.94, 0.9, column - 0.47, color=BLUE if differs else PALE)
-            if len(rows) <= MOST_NUMBERED:
-                gain = f"{pair.test.gain.value:z.2f}".replace("0.", ".")
-                colour = "white" if differs else INK
-                tests.text(column, line, gain, ha="center", va="center", size=7, color=colour)
-    columns = np.arange(1, len(rows))
-    tests.set_xticks(columns, [str(column + 1) for column in columns])
-    tests.set(xlim=(0.5, len(rows) - 0.5), xlabel="Gain in kappa over this rank")
-    tests.tick_params(left=False)
-    tests.spines.left.set_visible(False)
-    name_lines(ranking, [f"{rank}. {group.names[row]}" for rank, row in enumerate(rows, start=1)])
-    figure.legend(
-        [Patch(color=BLUE), Patch(color=PALE)],
-        ["the two differ (p below 0.05 after Holm's correction)", "these runs cannot tell"],
-        loc="outside lower center",
-        ncols=2,
-    )
+        look = MAY_BE_BEST if row in group.may_be_best else NOT_THE_BEST
+        _point(scores, place, row.scores["kappa"], row.intervals["kappa"], look)
+        gain = None if row is reference else group.contest.gain(row, reference)
+        _point(gains, place, gain.value if gain else 0, gain.interval if gain else None, look)
+    scores.set_xlabel("kappa")
+    gains.set_xlabel(f"Difference in kappa from {wrap(group.names[reference])}")
+    name_lines(scores, [f"{rank}. {group.names[row]}" for rank, row in enumerate(rows, start=1)])
+    looks = {"may be best": MAY_BE_BEST, "not the best": NOT_THE_BEST} if group.honest else {}
+    _legend(figure, looks)
     return figure
+
+
+def forest(overall: Overall) -> Figure:
+    """A panel for each rival of the leader, or of the row that the user named."""
+    contest = overall.contest
+    reference = contest.against or contest.rivals[0]
+    rivals = [rival for rival in contest.rivals if rival != reference]
+    lines = [section.title for section in overall.entries] + ["mean"]
+    figure, panels = grid(rivals, height=0.8 + 0.28 * len(lines))
+    figure.set_figheight(figure.get_figheight() + 0.8)
+    for axes, rival in zip(panels, rivals, strict=True):
+        axes.sharex(panels[0])
+        axes.axvline(0, color=GREY, linewidth=1)
+        for place, section in enumerate(overall.entries):
+            gain = overall.gain(section, rival, reference)
+            _point(axes, place, gain.value, gain.interval, ONE_DATASET)
+        mean = contest.gain(rival, reference)
+        _point(axes, len(lines) - 1, mean.value, mean.interval, ALL_DATASETS)
+        name_lines(axes, lines)
+        axes.tick_params(labelleft=panels.index(axes) % 3 == 0)
+    for axes in panels[-3:]:
+        axes.set_xlabel(f"Difference in kappa from\n{wrap(reference)}")
+    _legend(figure, {"one dataset": ONE_DATASET, "their mean": ALL_DATASETS})
+    return figure
+
+
+def _point(axes: Axes, place: int, value: float, ends: Interval | None, look: Look) -> None:
+    if ends:
+        axes.plot(ends, [place, place], color=look["color"], linewidth=1)
+    axes.plot(value, place, markersize=5, **look)
+
+
+def _legend(figure: Figure, looks: dict[str, Look]) -> None:
+    marks = [Line2D([], [], linestyle="", **look) for look in looks.values()]
+    line = Line2D([], [], color=INK, linewidth=1)
+    figure.legend([*marks, line], [*looks, "95 % interval"], loc="outside lower center", ncols=3)

@@ -16,7 +16,10 @@ from hypnobench.benchmark.runner.execution.attempts import explain_failure
 from hypnobench.benchmark.runner.machine import default_threads, limited_threads
 from hypnobench.benchmark.runner.preparing.run_options import RunOptions
 from hypnobench.benchmark.runner.preparing.tasks import Models, Task, prepare_work
+from hypnobench.benchmark.stats.power import POWER, detectable_gain
+from hypnobench.benchmark.stats.uncertainty import MIN_SUBJECTS
 from hypnobench.benchmark.store.files import is_finished
+from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.datasets.common.amounts import duration, size_in_words
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.dataset import Dataset
@@ -53,6 +56,7 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
     """A row for each run that `run` would make, with the seconds and bytes that are left to spend.
 
     The seconds are summed over folds, and assume that no fold stops early or resumes.
+    `detectable_gain` is the gain in kappa that a test would find in four studies of five.
     """
     dataset, chosen = RunOptions.with_data(dataset, options)
     threads = chosen.threads or (1 if chosen.scheduler else default_threads(chosen.jobs))
@@ -84,13 +88,16 @@ def plan(model: Models, dataset: Dataset | str | None = None, **options: Any) ->
                 "seconds": cost.seconds * len(unfinished),
                 "bytes": cost.bytes * len(unfinished),
                 "path": str(path),
+                "detectable_gain": _detectable_gain(
+                    manifest, [each[0].manifest for each in runs.values()]
+                ),
             }
         )
     return pd.DataFrame(rows)
 
 
 def as_text(planned: pd.DataFrame, jobs: int) -> str:
-    shown = planned.drop(columns=["seconds", "bytes", "path"]).assign(
+    shown = planned.drop(columns=["seconds", "bytes", "path", "detectable_gain"]).assign(
         time=planned["seconds"].map(duration), disk=planned["bytes"].map(size_in_words)
     )
     left = (planned["folds"] - planned["finished"]).sum()
@@ -99,7 +106,27 @@ def as_text(planned: pd.DataFrame, jobs: int) -> str:
         f"{shown.to_string(index=False)}\n\n"
         f"Folds to train: {left}, {at_once} at a time. "
         f"About {duration(planned['seconds'].sum() / at_once)} on this machine "
-        f"and {size_in_words(planned['bytes'].sum())} of disk."
+        f"and {size_in_words(planned['bytes'].sum())} of disk.\n{_reach(planned)}"
+    )
+
+
+def _reach(planned: pd.DataFrame) -> str:
+    if pd.isna(gain := planned["detectable_gain"].max()):
+        return f"No gain could be shown: that takes {MIN_SUBJECTS} test subjects and honest folds."
+    return (
+        f"A gain of about {gain:.2f} in kappa over another model would be found in {POWER:.0%} of "
+        "such studies,\nif the noise is that of our reference networks on simulated nights."
+    )
+
+
+def _detectable_gain(manifest: Manifest, planned: Sequence[Manifest]) -> float | None:
+    if manifest.split != "subject" or manifest.select_on == "test":
+        return None
+    return detectable_gain(
+        subjects=len({subject for fold in manifest.tested for subject in fold}),
+        folds=len(manifest.folds),
+        seeds=len({each.seed for each in planned}),
+        rows=len({each.model for each in planned}),
     )
 
 

@@ -14,6 +14,8 @@ from hypnobench.datasets.night import STAGES, UNSCORED
 Counts = NDArray[np.integer] | NDArray[np.floating]
 Floats = NDArray[np.float64]
 
+NEARLY_ALL, CHANCE_KAPPA = 0.99, 0.05
+
 
 def confusion(truth: ArrayLike, predicted: ArrayLike) -> NDArray[np.int64]:
     """Counts of the epochs that both sides scored."""
@@ -69,6 +71,17 @@ def scores(matrix: Counts) -> dict[str, Any]:
         **{name: by_stage(metric(matrix)) for name, metric in PER_STAGE.items()},
         "confusion": matrix.tolist(),
     }
+
+
+def uselessness(matrix: Counts) -> str | None:
+    """In words, what shows that a model has learnt nothing, if anything does."""
+    truth, answers = matrix.sum(axis=1), matrix.sum(axis=0)
+    if truth.max() >= NEARLY_ALL * truth.sum():  # there was nothing to tell apart
+        return None
+    if answers.max() >= NEARLY_ALL * answers.sum():
+        nearly = "" if answers.max() == answers.sum() else "nearly "
+        return f"it answers {STAGES[answers.argmax()]} for {nearly}every epoch"
+    return "it does no better than chance" if kappa(matrix) < CHANCE_KAPPA else None
 
 
 def by_stage(values: Floats) -> dict[str, float | None]:

@@ -1,18 +1,17 @@
 """How far a score, or a gain, would move with other subjects and other training.
 
-Subjects of a fold share one trained model, and the folds of a seed share their first weights. So
-scores are clustered in two ways, and their variance is the two-way cluster jackknife's (MacKinnon,
-Nielsen and Webb, arXiv:2406.08880), with the degrees of freedom of Welch and Satterthwaite.
-docs/statistics.md explains the method and measures it.
+Subjects of a fold share one trained model, so the variance is that of a jackknife over folds. Where
+folds also share a seed, it is the two-way cluster jackknife's (MacKinnon, Nielsen and Webb,
+arXiv:2406.08880). Degrees of freedom are Welch and Satterthwaite's. docs/statistics.md measures it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, sqrt
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import stdtr, stdtrit
 
@@ -20,8 +19,9 @@ from hypnobench.benchmark.stats.metrics import Counts, Floats, known_mean, ratio
 
 ALPHA = 0.05
 MIN_SUBJECTS = 6  # with fewer, not even a win on every subject would be significant
-ENOUGH_FOLDS = 10  # beyond this, more folds of the same subjects narrow an interval very little
-# One seed cannot show how much seeds differ, so the most unsteady reference network stands in.
+ENOUGH_FOLDS = 10  # to measure the noise of one pair of rows without the help of others
+NEGLIGIBLE = 0.02  # a difference in kappa
+# One seed for all folds cannot show how much seeds differ. The unsteadiest network's SD stands in.
 ASSUMED_SEED_SD = 0.05
 ASSUMED_FOLD_SD = 0.02  # likewise for one fold: what the reference networks owe to a training set
 
@@ -35,10 +35,10 @@ Need = Literal["more subjects", "more folds", "more seeds"]
 class Luck(NamedTuple):
     """What, besides its test subjects, could have been otherwise for a score."""
 
-    seed: bool = True
-    """Not for weights or predictions that are tested as they are."""
+    seed: bool = False
+    """One that moves all subjects together. A fold's own seed shows in the spread of the folds."""
     training_set: bool = True
-    """Nor this. Nor for a model that was trained on all of another dataset."""
+    """Not for a model that is tested as it is, or was trained on all of another dataset."""
 
 
 class Noise(NamedTuple):
@@ -54,23 +54,34 @@ class Estimate:
     value: float
     subjects: int
     noises: tuple[Noise, ...] = ()
-    """Empty if there are too few subjects to measure them."""
+    """That of folds and subjects comes first. Empty if there are too few subjects to tell."""
+
+    def __neg__(self) -> "Estimate":
+        return replace(self, value=-self.value)
 
     @property
     def interval(self) -> Interval | None:
         """At 95 %."""
         if not self.noises:
             return None
-        reach = _reach(self._variance, self._freedom)
+        reach = _reach(self.variance, self.freedom)
         return self.value - reach, self.value + reach
+
+    @property
+    def t(self) -> float:
+        """The value in standard errors."""
+        return float(ratio(self.value, sqrt(self.variance))) if self.noises and self.value else 0.0
 
     @property
     def p(self) -> float:
         """Two-sided, against a true value of zero."""
-        if not self.noises or not self.value:
-            return 1.0
-        t = ratio(abs(self.value), sqrt(self._variance))
-        return float(2 * stdtr(self._freedom, -t))
+        return float(2 * stdtr(self.freedom, -abs(self.t)))
+
+    @property
+    def negligible(self) -> bool:
+        """By two one-sided tests: the 90 % interval lies within `NEGLIGIBLE` of zero."""
+        reach = _reach(self.variance, self.freedom, 2 * ALPHA)
+        return bool(self.noises) and abs(self.value) + reach < NEGLIGIBLE
 
     @property
     def need(self) -> Need:
@@ -80,13 +91,13 @@ class Estimate:
         return max(self.noises, key=lambda noise: _reach(noise.variance, noise.freedom)).cure
 
     @property
-    def _variance(self) -> float:
+    def variance(self) -> float:
         return sum(noise.variance for noise in self.noises)
 
     @property
-    def _freedom(self) -> float:
+    def freedom(self) -> float:
         doubt = sum(noise.variance**2 / noise.freedom for noise in self.noises)
-        return self._variance**2 / doubt if doubt else inf
+        return self.variance**2 / doubt if doubt else inf
 
 
 def estimate(
@@ -99,7 +110,7 @@ def estimate(
     """The mean over seeds of the metric of the pooled counts, minus that of a `baseline`.
 
     Both are (seeds, subjects, ...), for the same subjects. Their seeds need not be the same.
-    `luck` has an entry for each of them, unless they are cross-validated.
+    `luck` has an entry for each of them, unless they are cross-validated with a seed for each fold.
     """
     sides = [counts] if baseline is None else [counts, baseline]
     luck = luck or [Luck()] * len(sides)
@@ -126,45 +137,48 @@ def estimate(
     noises = [Noise(float(variance), count - 1, cure)]
     for own, scores, left_out in zip(luck, whole, without_fold, strict=True):
         if own.seed:
-            # Without folds a seed is one trained model, and a few of those can agree by chance.
-            least = Noise(ASSUMED_FOLD_SD**2 / len(scores), inf, "more seeds")
             found = _seed_noise(scores, left_out)
-            noises.append(found if own.training_set else max(found, least))
+            # Without folds a seed is one trained model, and a few of those can agree by chance.
+            least = 0 if own.training_set else ASSUMED_FOLD_SD**2 / len(scores)
+            noises.append(found._replace(variance=max(found.variance, least)))
     if one_fold and (drawn := sum(own.training_set for own in luck)):
         noises.append(Noise(drawn * ASSUMED_FOLD_SD**2, inf, "more folds"))
     measured = all(isfinite(noise.variance) for noise in noises)
     return Estimate(value, subjects, tuple(noises) if measured else ())
 
 
-class PairedTest(NamedTuple):
-    gain: Estimate
-    """The mean over subjects."""
-    effect_size: float
-    """The rank-biserial correlation: 1 is a win on every subject, -1 a loss on every subject."""
-
-
-def paired_test(
-    first: Floats, second: Floats, folds: Folds, luck: Sequence[Luck] = ()
-) -> PairedTest:
+def mean_gain(first: Floats, second: Floats, folds: Folds, luck: Sequence[Luck] = ()) -> Estimate:
     """Of two models' scores as (seeds, subjects). A subject that either lacks is left out."""
-    differences = known_mean(first) - known_mean(second)
-    known = np.isfinite(differences)
+    known = np.isfinite(known_mean(first) - known_mean(second))
     if not known.any():
-        return PairedTest(Estimate(0.0, 0), 0.0)
+        return Estimate(0.0, 0)
     ours, theirs = _summable(first[:, known]), _summable(second[:, known])
-    gain = estimate(_mean, ours, folds[known], theirs, luck)
-    unequal = differences[known & (differences != 0)]
+    return estimate(_mean, ours, folds[known], theirs, luck)
+
+
+def rank_biserial(differences: Floats) -> float:
+    """An effect size: 1 is a win on every subject, and -1 a loss on every subject."""
+    unequal = differences[np.isfinite(differences) & (differences != 0)]
     ranks = stats.rankdata(np.abs(unequal))
-    return PairedTest(gain, float(ranks @ np.sign(unequal) / ranks.sum()) if len(unequal) else 0.0)
+    return float(ranks @ np.sign(unequal) / ranks.sum()) if len(unequal) else 0.0
 
 
-def holm(p: ArrayLike) -> Floats:
-    """Holm's step-down correction of a family of p-values."""
-    p = np.asarray(p, np.float64)
-    order = np.argsort(p)
-    corrected = np.empty_like(p)
-    corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    return np.minimum(corrected, 1)
+def average(batches: Sequence[Sequence[Estimate]]) -> Estimate:
+    """Batches are independent. Within one, errors are taken to go wholly together."""
+    everything = [each for batch in batches for each in batch]
+    noises = [
+        Noise(
+            (sum(sqrt(each.variance) for each in batch) / len(everything)) ** 2,
+            min(each.freedom for each in batch),
+            max(batch, key=lambda each: each.variance).need,
+        )
+        for batch in batches
+    ]
+    return Estimate(
+        float(np.mean([each.value for each in everything])),
+        sum(max(each.subjects for each in batch) for batch in batches),
+        tuple(noises) if all(each.noises for each in everything) else (),
+    )
 
 
 def _leaving_out(metric: Metric, counts: Counts, clusters: Folds) -> Floats:
@@ -191,8 +205,8 @@ def _seed_noise(whole: Floats, without_fold: Floats) -> Noise:
     return Noise(float(np.maximum(between_seeds - counted_twice, 0)), seeds - 1, "more seeds")
 
 
-def _reach(variance: float, freedom: float) -> float:
-    return float(stdtrit(freedom, 1 - ALPHA / 2)) * sqrt(variance)
+def _reach(variance: float, freedom: float, missed: float = ALPHA) -> float:
+    return float(stdtrit(freedom, 1 - missed / 2)) * sqrt(variance)
 
 
 def _summable(scores: Floats) -> Floats:

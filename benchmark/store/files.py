@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from hypnobench.benchmark.stats.metrics import confusion, uselessness
 from hypnobench.benchmark.store.identity import run_key
 from hypnobench.benchmark.store.manifest import FORMAT, FoldRecord, Manifest
 from hypnobench.datasets.common.errors import InputError
@@ -54,6 +55,10 @@ class StagedNight:
     def predicted(self) -> Stages:
         best = self.probabilities.argmax(axis=1)
         return np.where(self.probabilities.any(axis=1), best, UNSCORED).astype(np.int8)
+
+    @cached_property
+    def matrix(self) -> NDArray[np.int64]:
+        return confusion(self.stages, self.predicted)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,10 @@ class Fold:
     record: FoldRecord
     nights: list[StagedNight]
 
+    @property
+    def uselessness(self) -> str | None:
+        return uselessness(np.sum([n.matrix for n in self.nights], axis=0)) if self.nights else None
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -120,6 +129,12 @@ class Run:
     def missing(self) -> list[int]:
         """Every planned fold that is not finished, failed ones included."""
         return [index for index in range(len(self.manifest.folds)) if index not in self.folds]
+
+    @cached_property
+    def useless(self) -> dict[int, str]:
+        """The folds that were trained and learnt nothing, each with what shows it."""
+        trained = {} if self.manifest.fixed else self.folds
+        return {index: why for index, fold in trained.items() if (why := fold.uselessness)}
 
     @cached_property
     def nights(self) -> list[StagedNight]:

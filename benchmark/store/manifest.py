@@ -83,6 +83,8 @@ class Manifest(Record):
     phases: tuple[dict[str, Any], ...] = ()
     shortened: bool = False
     seed: int = 0
+    seed_by_fold: bool = False
+    """Whether each fold has a seed of its own, derived from that. Not before format 3."""
     split: Split = "subject"
     select_on: SelectOn = "validation"
     unvalidated: bool = False

@@ -16,7 +16,7 @@ def chosen(
 ) -> list[Run]:
     """`published` are further datasets that may be named, although they have no runs."""
     stored = {run.manifest.model for run in runs}
-    models = [_model_name(name, stored) for name in names_in(model)]
+    models = [model_name(name, stored) for name in names_in(model)]
     datasets = datasets_in(dataset)
     tested = {run.manifest.data.name for run in runs}
     for kind, asked, known in (
@@ -46,6 +46,6 @@ def datasets_in(names: Names) -> list[str]:
     return list(map(canonical_name, names_in(names)))
 
 
-def _model_name(name: str, stored: set[str]) -> str:
+def model_name(name: str, stored: set[str]) -> str:
     """A model that was run from a file may be named by that file here too."""
     return Path(name).stem if name.endswith(".py") and name not in stored else name

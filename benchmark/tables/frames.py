@@ -10,10 +10,18 @@ import pandas as pd
 from hypnobench.benchmark.stats.metrics import scores
 from hypnobench.benchmark.store.files import RESULTS, Run
 from hypnobench.benchmark.store.selection import Names
-from hypnobench.benchmark.tables.building import read_sections
-from hypnobench.benchmark.tables.groups import headline
+from hypnobench.benchmark.tables.formats.records import record_of_pair
+from hypnobench.benchmark.tables.groups import Section, headline
+from hypnobench.benchmark.tables.names import Renames
 from hypnobench.benchmark.tables.rows import Row
+from hypnobench.benchmark.tables.viewing import read_sections
 from hypnobench.datasets.night import STAGES
+
+TEST_COLUMNS = (
+    *("dataset", "channel", "model", "label", "marks", "against", "group", "subjects"),
+    *("kappa_difference", "low", "high", "effect_size", "p", "p_holm"),
+    *("verdict", "equivalent", "needs"),
+)
 
 
 def predictions(
@@ -65,6 +73,38 @@ def histories(
     )
 
 
+def paired_tests(
+    results: Path | str = RESULTS,
+    *,
+    model: Names = None,
+    dataset: Names = None,
+    against: str | None = None,
+    rename: Renames | None = None,
+) -> pd.DataFrame:
+    """A row for each pair that is tested: the gain in kappa of `label` over `against`."""
+    records = []
+    for section in read_sections(
+        results, model=model, dataset=dataset, against=against, rename=rename
+    ):
+        for group in section.groups:
+            for pair in group.contest.pairs:
+                test = record_of_pair(pair, group, section)
+                low, high = test.pop("interval") or (np.nan, np.nan)
+                facts = _facts(pair.first, section.name(pair.first, group), section)
+                records.append(facts | test | {"low": low, "high": high})
+    return pd.DataFrame(records, columns=TEST_COLUMNS)
+
+
+def _facts(row: Row, label: str, section: Section) -> dict[str, Any]:
+    return {
+        "model": row.manifest.model,
+        "label": label,
+        "dataset": section.dataset,
+        "channel": section.channel,
+        "marks": " ".join(row.marks),
+    }
+
+
 def _runs(
     results: Path | str, model: Names, dataset: Names
 ) -> Iterator[tuple[Row, Run, dict[str, Any]]]:
@@ -72,14 +112,6 @@ def _runs(
     for section in read_sections(results, model=model, dataset=dataset):
         for group in section.groups:
             for row in group.rows:
+                facts = _facts(row, group.names[row], section)
                 for run in row.runs:
-                    facts = {
-                        "model": row.manifest.model,
-                        "label": group.names[row],
-                        "dataset": section.dataset,
-                        "channel": section.channel,
-                        "marks": " ".join(row.marks),
-                        "run": run.path.name,
-                        "seed": run.manifest.seed,
-                    }
-                    yield row, run, facts
+                    yield row, run, facts | {"run": run.path.name, "seed": run.manifest.seed}

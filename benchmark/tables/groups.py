@@ -2,39 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from math import inf
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
+from hypnobench.benchmark.stats.contest import Contest, Pair, with_pooled_noise
 from hypnobench.benchmark.stats.metrics import OVERALL
-from hypnobench.benchmark.stats.uncertainty import ALPHA, Need, PairedTest, holm, paired_test
+from hypnobench.benchmark.stats.uncertainty import Estimate, mean_gain, rank_biserial
 from hypnobench.benchmark.store.files import Run
 from hypnobench.benchmark.store.identity import shared_code_differs
 from hypnobench.benchmark.store.manifest import Manifest
-from hypnobench.benchmark.tables.marks import MARKS
-from hypnobench.benchmark.tables.names import names_of
+from hypnobench.benchmark.tables.marks import is_ranked
+from hypnobench.benchmark.tables.names import Name, Named, Renames, names_of
 from hypnobench.benchmark.tables.origins import origin, place
 from hypnobench.benchmark.tables.rows import Row, rows_of
 from hypnobench.benchmark.tables.terms import Terms
-
-
-class Pair(NamedTuple):
-    first: Row
-    second: Row
-    test: PairedTest
-    p_holm: float
-
-    @property
-    def verdict(self) -> Literal["differ", "not shown", "too few subjects"]:
-        if self.test.gain.interval is None:
-            return "too few subjects"
-        return "differ" if self.p_holm < ALPHA else "not shown"
-
-    @property
-    def needs(self) -> Need | None:
-        return None if self.verdict == "differ" else self.test.gain.need
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +30,27 @@ class Group:
     """Rows of other groups that meet these terms too. They are tested against, but not ranked."""
     invited: tuple[Row, ...] = ()
     """Likewise those that sat the same test, but learnt from other things."""
+    against: Row | None = None
+    """The one row that the others are tested against, if the user named one of these."""
+    renames: Renames = field(default_factory=dict)
 
     @property
     def ranked(self) -> bool:
-        return all(MARKS[mark].ranked for mark in self.terms.marks)
+        return is_ranked(self.terms.marks)
+
+    @property
+    def honest(self) -> bool:
+        """Whether one of its rows can be called the best."""
+        return self.ranked and not self.terms.leaks
 
     @cached_property
-    def names(self) -> dict[Row, str]:
+    def naming(self) -> dict[Row, Name]:
+        """Before any is renamed."""
         return names_of(self.rows + self.guests)
+
+    @cached_property
+    def names(self) -> Named:
+        return {row: str(name.renamed(self.renames)) for row, name in self.naming.items()}
 
     @cached_property
     def variants(self) -> list[Row]:
@@ -77,15 +74,22 @@ class Group:
         ]
 
     @cached_property
-    def pairs(self) -> list[Pair]:
-        """Every two rows, the better first, tested on the subjects' kappa as one family."""
-        contenders = (
-            sorted(self.rows + self.guests + self.invited, key=_place) if self.ranked else []
-        )
-        pairs = [(a, b) for a, b in combinations(contenders, 2) if a in self.rows or b in self.rows]
-        tests = [_paired(*pair) for pair in pairs]
-        corrected = holm([test.gain.p for test in tests]).tolist()
-        return [Pair(*pair, test, p) for pair, test, p in zip(pairs, tests, corrected, strict=True)]
+    def contest(self) -> Contest[Row]:
+        """On the subjects' kappa. Each pair has the row with the higher score first."""
+        if not self.ranked:
+            return Contest([], {})
+        alike = self.rows + self.guests
+        pairs = combinations(sorted(alike + self.invited, key=_place), 2)
+        gains = {pair: _gain(*pair) for pair in pairs}
+        # A failed training is no noise that the other rows share.
+        pool = [row for row in alike if "learnt-nothing" not in row.marks]
+        gains |= with_pooled_noise({p: g for p, g in gains.items() if {*p} <= {*alike}}, pool)
+        ours = {pair: gain for pair, gain in gains.items() if {*pair} & {*self.rows}}
+        return Contest(self.rows, ours, self.against)
+
+    @cached_property
+    def may_be_best(self) -> list[Row]:
+        return self.contest.may_be_best if self.honest else []
 
     def has_earlier_shared_code(self, row: Row) -> bool:
         """Whether the code that trains every model changed before a rival of this row was run."""
@@ -103,10 +107,15 @@ class Section:
     dataset: str
     channel: str
     groups: tuple[Group, ...] = ()
+    """From the one that can be trusted furthest."""
+    renames: Renames = field(default_factory=dict)
+    left_out: str = ""
+    """A sentence on the stored runs that were not asked for, if there are any."""
 
     @property
     def title(self) -> str:
-        return ", ".join(dict.fromkeys((self.dataset, self.channel)))
+        parts = dict.fromkeys((self.dataset, self.channel))
+        return ", ".join(self.renames.get(part, part) for part in parts)
 
     @property
     def rows(self) -> list[Row]:
@@ -114,16 +123,18 @@ class Section:
 
     @property
     def leading(self) -> Group:
-        """The group that keeps closest to the protocol, among those that are ranked if any is."""
-        return next((group for group in self.groups if group.ranked), self.groups[0])
+        return self.groups[0]
+
+    def group_of(self, row: Row) -> Group:
+        return next(group for group in self.groups if row in group.rows)
 
     def number(self, row: Row) -> int:
         """Of the row's group, from 1."""
-        return next(n for n, group in enumerate(self.groups, start=1) if row in group.rows)
+        return self.groups.index(self.group_of(row)) + 1
 
     def name(self, row: Row, group: Group) -> str:
         """As the group's tests call it."""
-        return group.names.get(row) or self.groups[self.number(row) - 1].names[row]
+        return group.names.get(row) or self.group_of(row).names[row]
 
     def label(self, group: Group) -> str:
         """What goes before anything said of a group, if there is more than one."""
@@ -158,7 +169,8 @@ class Section:
             return f"{len(manifest.folds)} folds"
         schools = filter(None, (row.manifest.trained_on for row in self.rows))
         alike = {each.fingerprint for each in schools if place(each) == place(ours)}
-        return origin(manifest) + (f" (data {ours.fingerprint[:6]})" if len(alike) > 1 else "")
+        which = f" (data {ours.fingerprint[:6]})" if len(alike) > 1 else ""
+        return origin(manifest, self.renames) + which
 
 
 def sections_of(runs: Iterable[Run]) -> list[Section]:
@@ -173,6 +185,10 @@ def headline(scores: dict[str, Any]) -> dict[str, Any]:
     """The eight scores of a paper's table, flat."""
     per_stage = {f"f1_{stage}": value for stage, value in scores["f1"].items()}
     return {name: scores[name] for name in OVERALL} | per_stage
+
+
+def effect_size(pair: Pair[Row]) -> float:
+    return rank_biserial(pair.first.by_subject("kappa") - pair.second.by_subject("kappa"))
 
 
 def _groups_of(rows: list[Row]) -> tuple[Group, ...]:
@@ -198,14 +214,14 @@ def _groups_of(rows: list[Row]) -> tuple[Group, ...]:
     return tuple(reversed(groups))
 
 
-def _paired(first: Row, second: Row) -> PairedTest:
+def _gain(first: Row, second: Row) -> Estimate:
     """Where only one of them has folds, those cluster the subjects."""
     folds = max(first, second, key=lambda row: len(row.manifest.folds)).folds
     luck = first.luck, second.luck
-    return paired_test(first.by_seed("kappa"), second.by_seed("kappa"), folds, luck)
+    return mean_gain(first.by_seed("kappa"), second.by_seed("kappa"), folds, luck)
 
 
 def _place(row: Row) -> tuple[float, str]:
     kappa = row.scores["kappa"]
-    ranked = kappa is not None and all(MARKS[mark].ranked for mark in row.marks)
+    ranked = kappa is not None and is_ranked(row.marks)
     return -kappa if ranked else inf, row.manifest.model

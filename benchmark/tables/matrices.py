@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from hypnobench.benchmark.store.manifest import DataRecord, Manifest
 from hypnobench.benchmark.tables.groups import Section
+from hypnobench.benchmark.tables.marks import doubts
+from hypnobench.benchmark.tables.names import Name, Renames
 from hypnobench.benchmark.tables.origins import place
 from hypnobench.benchmark.tables.rows import Row
 
@@ -19,8 +21,8 @@ class Side(NamedTuple):
     recipe: str = ""
 
     @classmethod
-    def of(cls, data: DataRecord, recipe: str = "") -> "Side":
-        return cls(place(data), data.fingerprint, recipe)
+    def of(cls, data: DataRecord, renames: Renames, recipe: str = "") -> "Side":
+        return cls(place(data, renames), data.fingerprint, recipe)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,12 @@ def matrices_of(sections: Sequence[Section]) -> list[Matrix]:
         for row in group.rows
     ]
     cells: dict[tuple[str, str], dict[tuple[Side, Side], Row]] = defaultdict(dict)
-    # Where two rows have one place, that which keeps closer to the protocol comes last and stays.
-    for row in sorted(filter(_has_a_place, rows), key=lambda row: (-len(row.marks), row.asked)):
-        manifest = row.manifest
-        cells[_name(manifest), manifest.code][_trained(manifest), Side.of(manifest.data)] = row
+    # Where two rows have one place, it goes to that which can be trusted further.
+    newest_first = sorted(filter(_has_a_place, rows), key=lambda row: row.asked, reverse=True)
+    for row in sorted(newest_first, key=lambda row: doubts(row.marks)):
+        manifest, renames = row.manifest, sections[0].renames
+        sides = _trained(manifest, renames), Side.of(manifest.data, renames)
+        cells[_name(manifest, renames), manifest.code].setdefault(sides, row)
     shown = sorted(
         model
         for model in cells
@@ -70,16 +74,16 @@ def _has_a_place(row: Row) -> bool:
     return not (manifest.imported or manifest.train_subjects or shortcut)
 
 
-def _name(manifest: Manifest) -> str:
+def _name(manifest: Manifest, renames: Renames) -> str:
     details = [f"{key}={value}" for key, value in manifest.choices.items()]
     details += [f"from {manifest.init.name} {manifest.init.digest[:6]}"] if manifest.init else []
-    return f"{manifest.model} ({', '.join(details)})" if details else manifest.model
+    return str(Name(manifest.model, tuple(details)).renamed(renames))
 
 
-def _trained(manifest: Manifest) -> Side:
+def _trained(manifest: Manifest, renames: Renames) -> Side:
     if weights := manifest.weights:
         return Side(f"{', then '.join(weights.datasets)} (weights {weights.name})", weights.digest)
-    return Side.of(manifest.trained_on or manifest.data, manifest.recipe)
+    return Side.of(manifest.trained_on or manifest.data, renames, manifest.recipe)
 
 
 def labelled(sides: Iterable[Side]) -> dict[Side, str]:

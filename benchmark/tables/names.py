@@ -1,7 +1,8 @@
 """What the rows of a group are called: the model, and whatever tells it from the others."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os.path import commonpath
+from typing import NamedTuple
 
 from hypnobench.benchmark.store.identity import code_key
 from hypnobench.benchmark.store.manifest import Manifest, WeightsRecord
@@ -10,17 +11,47 @@ from hypnobench.benchmark.tables.rows import Row
 
 Named = dict[Row, str]
 """Rows with their names, in the table's order."""
+Renames = Mapping[str, str]
+"""From the name of a model, a row or a dataset to what the user wants it called."""
 
 
-def names_of(rows: Sequence[Row]) -> Named:
-    details = {row: _details(row, rows) for row in rows}
-    names = {}
-    for row in rows:
-        model = row.manifest.model
-        namesakes = [r for r in rows if r.manifest.model == model and details[r] == details[row]]
-        words = details[row] + ([_last_resort(row, namesakes)] if len(namesakes) > 1 else [])
-        names[row] = f"{model} ({', '.join(words)})" if words else model
-    return names
+class Name(NamedTuple):
+    model: str
+    details: tuple[str, ...] = ()
+    marks: tuple[str, ...] = ()
+    """Those that make no group of their own."""
+
+    def __str__(self) -> str:
+        words = self.details + self.marks
+        return f"{self.model} ({', '.join(words)})" if words else self.model
+
+    @property
+    def unmarked(self) -> str:
+        return str(self._replace(marks=()))
+
+    def renamed(self, renames: Renames) -> "Name":
+        """As a whole, or else in its model's name. The marks stay."""
+        if whole := renames.get(str(self)) or renames.get(self.unmarked):
+            return Name(whole, (), self.marks)
+        return self._replace(model=renames.get(self.model, self.model))
+
+
+def names_of(rows: Sequence[Row]) -> dict[Row, Name]:
+    names = {
+        row: Name(
+            row.manifest.model,
+            tuple(_details(row, rows)),
+            tuple(mark for mark in row.marks if not MARKS[mark].divides),
+        )
+        for row in rows
+    }
+
+    def told_apart(row: Row, name: Name) -> Name:
+        namesakes = [other for other in rows if names[other].unmarked == name.unmarked]
+        last = [_last_resort(row, namesakes)] if len(namesakes) > 1 else []
+        return name._replace(details=(*name.details, *last))
+
+    return {row: told_apart(row, name) for row, name in names.items()}
 
 
 def short_code(row: Row) -> str:
@@ -37,7 +68,6 @@ def _details(row: Row, rows: Sequence[Row]) -> list[str]:
     if manifest.init:
         details.append(f"from {_name(manifest.init, kin)}")
     details += [f"{key}={value}" for key, value in manifest.choices.items()]
-    details += [mark for mark in row.marks if not MARKS[mark].divides]
     if len({code_key(other) for other in kin}) > 1:
         details.append(f"code {short_code(row)}")
     return details

@@ -1,15 +1,16 @@
 """In words: what a row learnt from, and who was kept out of it."""
 
 from hypnobench.benchmark.store.manifest import DataRecord, Manifest, WeightsRecord, first_few
+from hypnobench.benchmark.tables.names import Renames
 
 
-def origin(manifest: Manifest) -> str:
+def origin(manifest: Manifest, renames: Renames | None = None) -> str:
     if manifest.imported:
         return "imported"
     if manifest.weights:
         return f"trained on {_schools(manifest.weights)}"
     if manifest.trained_on:
-        return f"trained on {place(manifest.trained_on)}"
+        return f"trained on {place(manifest.trained_on, renames)}"
     return "cross-validated"
 
 
@@ -20,8 +21,9 @@ def trained_on(manifest: Manifest) -> str | None:
     return None if manifest.imported else (manifest.trained_on or manifest.data).name
 
 
-def place(data: DataRecord) -> str:
-    return ", ".join(dict.fromkeys((data.name, data.channel)))
+def place(data: DataRecord, renames: Renames | None = None) -> str:
+    parts = dict.fromkeys((data.name, data.channel))
+    return ", ".join((renames or {}).get(part, part) for part in parts)
 
 
 def remarks(manifest: Manifest) -> list[str]:

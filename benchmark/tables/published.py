@@ -60,7 +60,7 @@ class Published:
             for row in section.rows
             if (row.manifest.model, row.manifest.recipe) == (self.model, "paper")
             and not row.manifest.choices
-            and set(row.marks) - {"incomplete-seeds"} == needed
+            and set(row.marks) - {"incomplete-seeds", "learnt-nothing"} == needed
         )
         return next(matches, None) if self.belongs_to(section) else None
 

@@ -23,6 +23,7 @@ from hypnobench.benchmark.store.identity import configuration_key
 from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables.marks import marks_of
 from hypnobench.datasets.night import STAGES
+from hypnobench.models.registry.catalogue import BUILTIN
 
 LOWEST = {"acc": 0.0, "mf1": 0.0, "kappa": -1.0}
 
@@ -54,7 +55,7 @@ class Row:
 
     @cached_property
     def marks(self) -> tuple[str, ...]:
-        return marks_of(self.runs[0])
+        return marks_of(*self.runs)
 
     @cached_property
     def subjects(self) -> list[str]:
@@ -70,10 +71,24 @@ class Row:
         return np.array([fold_of[subject] for subject in self.subjects], int)
 
     @property
+    def judged_as_it_is(self) -> bool:
+        """One trained model, which says little of what its recipe would give another time."""
+        return self.manifest.fixed or (len(self.runs) == 1 and not self.manifest.cross_validated)
+
+    @cached_property
     def luck(self) -> Luck:
         manifest = self.manifest
         drawn = manifest.cross_validated or manifest.train_subjects is not None
-        return Luck(seed=not manifest.fixed, training_set=drawn)
+        # Where folds cut across subjects, each trained model has a part in every subject's score.
+        in_folds = manifest.seed_by_fold and manifest.split == "subject" and len({*self.folds}) > 1
+        return Luck(not (in_folds or self.judged_as_it_is or self._is_deterministic), drawn)
+
+    @property
+    def _is_deterministic(self) -> bool:
+        if len(self.runs) > 1:
+            return bool((self.matrices == self.matrices[0]).all())
+        # Of our own models, only the networks draw random numbers.
+        return self.manifest.model in BUILTIN and not self.manifest.phases
 
     @cached_property
     def matrices(self) -> NDArray[np.int64]:
@@ -82,7 +97,7 @@ class Row:
         place = {subject: index for index, subject in enumerate(self.subjects)}
         for seed, run in zip(matrices, self.runs, strict=True):
             for night in run.nights:
-                seed[place[night.subject]] += metrics.confusion(night.stages, night.predicted)
+                seed[place[night.subject]] += night.matrix
         return matrices
 
     @cached_property
@@ -177,7 +192,7 @@ class Row:
             return None
         by_seed = []
         for nights in map(_panelled, self.runs):
-            matrix = np.sum([metrics.confusion(n.stages, n.predicted) for n in nights], axis=0)
+            matrix = np.sum([night.matrix for night in nights], axis=0)
             dreem = scorers.dreem_model([n.scorers for n in nights], [n.predicted for n in nights])
             by_seed.append([*(metric(matrix) for metric in OVERALL.values()), dreem["f1"]])
         means = map(plain, known_mean(np.array(by_seed, float)))
@@ -196,7 +211,7 @@ class Row:
 
     @property
     def lacks(self) -> list[str]:
-        """What is missing from an incomplete row, in words."""
+        """What is missing from the row, or went wrong in it, in words."""
         lacks = []
         if missing := self.missing:
             planned = len(self.manifest.folds)
@@ -209,6 +224,9 @@ class Row:
             lacks.append(f"fold {ranges(indices)} failed: {cause}")
         if seeds := self.runs[0].unfinished_seeds:
             lacks.append(f"seed {ranges(seeds)} failed or did not get as far")
+        for run in self.runs:
+            seed = f" of seed {run.manifest.seed}" if len(self.runs) > 1 else ""
+            lacks += [f"fold {n}{seed} learnt nothing ({why})" for n, why in run.useless.items()]
         return lacks
 
 

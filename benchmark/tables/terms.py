@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from hypnobench.benchmark.store.manifest import Manifest
-from hypnobench.benchmark.tables.marks import MARKS
+from hypnobench.benchmark.tables.marks import MARKS, Doubt, doubts, is_ranked
 from hypnobench.benchmark.tables.rows import Row
 
 LIMITS = ("passes", "steps", "patience")
@@ -84,22 +84,25 @@ class Terms:
 
     def invite(self, row: Row) -> bool:
         """Whether a row that learnt from other things sat the same test, and can be paired."""
-        if not self.inviting or not all(MARKS[mark].ranked for mark in row.marks):
+        if not self.inviting or not is_ranked(row.marks):
             return False
         other = self.of(row)
         same_folds = self.tested == other.tested or 1 in (len(self.tested), len(other.tested))
         return same_folds and other._exam() == self._exam()
 
     @property
-    def order(self) -> tuple[int, tuple[str, ...], int, int, str]:
-        """Terms that keep closer to the protocol come first."""
+    def order(self) -> tuple[list[Doubt], tuple[str, ...], int, int, str]:
+        """Terms that can be trusted further come first."""
         limits = len(self.budget.limits) if self.budget else 0
-        return len(self.marks), self.marks, limits, self.train_subjects or 0, repr(self)
+        return doubts(self.marks), self.marks, limits, self.train_subjects or 0, repr(self)
+
+    @property
+    def leaks(self) -> list[str]:
+        return [mark for mark in self.marks if MARKS[mark].doubt == Doubt.LEAKY]
 
     def _exam(self) -> tuple[object, ...]:
-        leaks = [mark for mark in self.marks if mark.startswith("leaky")]
         subjects = {subject for fold in self.tested for subject in fold}
-        return self.data, subjects, leaks, self.train_subjects
+        return self.data, subjects, self.leaks, self.train_subjects
 
     def _without_budget(self) -> Self:
         marks = tuple(mark for mark in self.marks if mark != "shortened")

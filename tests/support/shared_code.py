@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from hypnobench.benchmark.protocol.folds import seed_of_fold
 from hypnobench.datasets import simulate_night
 from hypnobench.datasets.common.version import SHARED_CODE
 from hypnobench.datasets.night import flat_epochs
@@ -190,6 +191,7 @@ OUTPUTS = {
     "resampling down": lambda: sample(resample(night(0).signal, 20)),
     "flat epochs": lambda: [flat_epochs(ladder(1e-3, 1e1) * WAVE).sum()],
     "offsets": lambda: sample(without_offsets(ladder(1, 1e3) + 20 * WAVE).mean(axis=1)),
+    "seeds of folds": lambda: [seed_of_fold(seed, 1) % 1000 / 1000 for seed in range(3)],
     "denoising": lambda: sample(denoise(night(0).signal)),
     "convolution": partial(applied, partial(layers.Conv, 3, 4, 4, 2, dilation=2), 2, 3, 21),
     "upsampling": partial(applied, partial(layers.UpConv, 3, 4, 4), 2, 3, 9),

@@ -44,7 +44,7 @@ def _train(
     task: Task, candidate: Candidate, sides: Sides, report: Report, label: str = ""
 ) -> tuple[Stager, FoldRecord]:
     """`label` tells a candidate's files from those of the others."""
-    seed, checkpoint = task.manifest.seed, task.files.path(f"{label}checkpoint")
+    seed, checkpoint = task.seed, task.files.path(f"{label}checkpoint")
     stager = Stager.untrained(candidate.setup, sides.test[0].rate, seed)
     if task.manifest.init:
         card, arrays = read_weights(task.files.run / INIT)
@@ -83,7 +83,7 @@ def _sweep(task: Task, sides: Sides, report: Report) -> tuple[Stager, FoldRecord
     trials[best] = trials[best].model_copy(update={"chosen": True})
     whole = {"sweep": tuple(trials), "train_seconds": sum(each.train_seconds for each in records)}
     card, arrays = read_weights(task.files.path(f"{labels[best]}safetensors"))
-    stager = restored(candidates[best].setup, card, arrays, task.manifest.seed)
+    stager = restored(candidates[best].setup, card, arrays, task.seed)
     if stager.model.has_layers:
         from hypnobench.models.training.devices import resolve
 

@@ -11,8 +11,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from hypnobench.benchmark.runner.preparing.tasks import Task
-from hypnobench.benchmark.store.files import FoldFiles
+from hypnobench.benchmark.store.files import FoldFiles, read_fold
 from hypnobench.datasets.common.amounts import duration
+from hypnobench.datasets.common.errors import InputError
 
 REFRESH_SECONDS = 0.5
 LOG_SECONDS = 30
@@ -51,8 +52,11 @@ class Tracker:
         count = f"{len(self.ended)} of {len(self.tasks)}"
         if failure:
             log.error(f"{task} failed ({count}). {failure}")
-        else:
-            log.info(f"{task} finished ({count}, {duration(monotonic() - self.started)} so far)")
+            return
+        log.info(f"{task} finished ({count}, {duration(monotonic() - self.started)} so far)")
+        with suppress(InputError):  # a damaged fold is named when the run is read
+            if why := read_fold(task.files).uselessness:
+                log.warning(f"{task} learnt nothing: {why}.")
 
     @contextmanager
     def shown(self) -> Iterator[None]:

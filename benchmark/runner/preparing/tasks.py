@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from hypnobench.benchmark.protocol.folds import FEWEST_TO_VALIDATE, Protocol, Sides
+from hypnobench.benchmark.protocol.folds import FEWEST_TO_VALIDATE, Protocol, Sides, seed_of_fold
 from hypnobench.benchmark.protocol.leaks import subjects_of
 from hypnobench.benchmark.runner.preparing.describing import identity_of
 from hypnobench.benchmark.runner.preparing.run_options import RunOptions
@@ -47,6 +47,11 @@ class Task:
     def setup(self) -> Setup:
         """That of the first candidate, which is the only one unless settings are swept."""
         return self.sweep.candidates[0].setup
+
+    @property
+    def seed(self) -> int:
+        seed = self.manifest.seed
+        return seed_of_fold(seed, self.files.index) if self.manifest.seed_by_fold else seed
 
     def __str__(self) -> str:
         seed = f" seed {self.manifest.seed}" if self.manifest.seed else ""
@@ -128,6 +133,7 @@ def _tasks(
         settings=spelled(setup.settings),
         phases=spelled([asdict(phase) for phase in trained.phases]),
         shortened=shortened,
+        seed_by_fold=not test,
         split=options.split,
         select_on=options.select_on,
         unvalidated=protocol.validates and not all(fold.validation for fold in folds),

@@ -3,7 +3,7 @@
 from hypnobench.benchmark.stats.uncertainty import Interval
 
 NAMES = {"acc": "ACC", "mf1": "MF1", "kappa": "kappa"}
-NOTHING = "-"
+NOTHING, DAGGER = "-", "†"
 
 
 def digits(score: str, value: float | None, sign: str = "") -> str:

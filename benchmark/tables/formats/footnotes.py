@@ -1,12 +1,20 @@
 """What is said under a table: how to read it, and what its runs cannot support."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from hypnobench.benchmark.stats.uncertainty import ASSUMED_FOLD_SD, ASSUMED_SEED_SD, MIN_SUBJECTS
+from hypnobench.benchmark.stats.contest import Pair
+from hypnobench.benchmark.stats.uncertainty import (
+    ASSUMED_FOLD_SD,
+    ASSUMED_SEED_SD,
+    MIN_SUBJECTS,
+    NEGLIGIBLE,
+)
 from hypnobench.benchmark.store.manifest import DataRecord
 from hypnobench.benchmark.tables.contrasts import Contrast
-from hypnobench.benchmark.tables.groups import Group, Pair, Section
+from hypnobench.benchmark.tables.formats.cells import DAGGER
+from hypnobench.benchmark.tables.groups import Group, Section
 from hypnobench.benchmark.tables.marks import MARKS
 from hypnobench.benchmark.tables.origins import remarks
 from hypnobench.benchmark.tables.rows import Row
@@ -17,7 +25,8 @@ MOST_LISTED = 3
 
 
 def on_scores(section: Section) -> list[str]:
-    notes = ["ACC, MF1 and each stage's F1 are in per cent, pooled over folds."]
+    notes = on_daggers(section.groups)
+    notes.append("ACC, MF1 and each stage's F1 are in per cent, pooled over folds.")
     if any(len(row.runs) > 1 for row in section.rows):
         notes.append("Scores are means over seeds; the epochs are those of one seed.")
     if len(section.groups) > 1:
@@ -40,32 +49,54 @@ def on_intervals(section: Section) -> list[str]:
     return notes + on_shortages(section.rows)
 
 
-def on_correction(pairs: Sequence[Pair]) -> list[str]:
-    if len(pairs) < 2:
+def on_daggers(groups: Iterable[Group]) -> list[str]:
+    if not any(len(group.rows) > 1 and group.may_be_best for group in groups):
         return []
+    return [f"{DAGGER} may be the best of its group in kappa, by Hsu's test at 95 %."]
+
+
+def on_set(challenges: Sequence[Pair[Any]]) -> list[str]:
     return [
-        f"The tests are corrected for making {len(pairs)} of them, and the intervals are "
-        "not. So two models may not be told apart although their intervals do not meet."
+        "Each row stands against the one that is most surely ahead of it, in the mean of the "
+        "subjects' kappa. The p-values allow for all its rivals, and the intervals do not.",
+        *_on_verdicts(challenges),
     ]
 
 
-def on_tests(pairs: Sequence[Pair], section: Section) -> list[str]:
+def on_pairs(shown: Mapping[Group, Sequence[Pair[Row]]]) -> list[str]:
+    pairs, groups = (
+        [pair for each in shown.values() for pair in each],
+        [g for g in shown if shown[g]],
+    )
     notes = [
         "Gain is the mean difference in the subjects' kappa, and r the rank-biserial correlation. "
-        "Tests are by the two-way cluster jackknife over folds and seeds. The p-values, but not "
-        "the intervals, have Holm's correction over all pairs of a group."
+        "The p-values, but not the intervals, have Holm's correction for a group's "
+        f"{' or '.join(dict.fromkeys(str(len(g.contest.pairs)) for g in groups))} test(s)."
     ]
-    if any(group.invited for group in section.groups):
+    if any(group.honest and group.against is None and len(group.rows) > 2 for group in groups):
+        notes.append(
+            "It takes more to show which of so many pairs differ than that a row is not the best. "
+            "For a question of your own, name a row with --against."
+        )
+    if any(group.invited for group in groups):
         notes.append(
             "A row of another group was tested on the same epochs, but learnt from other things. "
             "A gain over it may be owed to those, and not to the model."
         )
-    if any(pair.needs for pair in pairs):
+    rows = [row for pair in pairs for row in (pair.first, pair.second)]
+    return notes + _on_verdicts(pairs) + on_shortages(rows)
+
+
+def _on_verdicts(pairs: Sequence[Pair[Any]]) -> list[str]:
+    notes = []
+    if any(pair.gain.negligible for pair in pairs):
+        notes.append(f"Equivalent: the 90 % interval lies within {NEGLIGIBLE:g} of zero.")
+    if any(pair.needs and not pair.gain.negligible for pair in pairs):
         notes.append(
-            "A gain that is not significant may still be real. Needs says what to add first to "
+            "An unproven gain may still be real. Needs says what to add first to "
             "find out: more subjects, more folds (--folds) or more seeds (--seed)."
         )
-    return notes + on_shortages([row for pair in pairs for row in (pair.first, pair.second)])
+    return notes
 
 
 def on_gains(contrasts: Iterable[Contrast]) -> list[str]:
@@ -101,6 +132,7 @@ def on_group(group: Group) -> list[str]:
     if earlier := [group.names[row] for row in group.rows if group.has_earlier_shared_code(row)]:
         notes.append(f"{_listed(earlier)}: {EARLIER_SHARED_CODE}. Run again to rule that out.")
     for model, count in Counter(row.manifest.model for row in group.variants).items():
+        model = group.renames.get(model, model)
         notes.append(f"{model} has {count} variants. {PICKING}. Use --sweep to choose.")
     return notes
 
@@ -114,7 +146,7 @@ def on_shortages(rows: Sequence[Row]) -> list[str]:
         )
     if any(len(row.runs) == 1 and row.luck.seed for row in enough):
         notes.append(
-            "One seed cannot show how much seeds differ, so a cautious standard deviation of "
+            "The folds of some rows cannot show how much seeds differ, so a standard deviation of "
             f"{ASSUMED_SEED_SD:g} is assumed. To measure it, run with --seed 0,1,2."
         )
     alone = [row for row in enough if len(set(row.folds)) == 1 and row.luck.training_set]
@@ -130,10 +162,10 @@ def on_shortages(rows: Sequence[Row]) -> list[str]:
         )
     if any(row.manifest.trained_on and not row.luck.training_set for row in enough):
         notes.append("A row trained on all of another dataset is judged for that training set.")
-    if any(row.manifest.fixed for row in enough):
+    if any(row.judged_as_it_is for row in enough):
         notes.append(
-            "Existing weights and imported predictions are judged as they are: only their test "
-            "subjects vary, and training them again might give another score."
+            "Existing weights, imported predictions and one seed without folds are judged as they "
+            f"are. Training them again can move kappa by {ASSUMED_SEED_SD:g} and more."
         )
     return notes
 

@@ -25,6 +25,7 @@ LETTERS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "±": r"$\pm$",
+    "†": r"$^\dagger$",
 }
 ACCENTED = re.compile("[A-Za-z][\u0300-\u0303\u0308\u030a\u030c\u0327]|[ßæÆøØœŒłŁµ]")
 
@@ -41,22 +42,26 @@ MOST_LINES = 36  # in a float, which cannot run on to the next page
 
 def as_latex(chapters: Sequence[Chapter]) -> str:
     lines, labels = list[str](), Counter[str]()
-    for title, tables in chapters:
+    for title, tables, answers in chapters:
         for table in tables:
             caption = f"{table.title}: {title}" if title else table.title
             label = re.sub("[^a-z0-9]+", "-", caption.lower()).strip("-")
-            for number, part in enumerate(_parts(table)):
+            opening, caption = answers if table is tables[0] else (), table.caption or caption
+            for number, part in enumerate(_parts(table, opening)):
                 labels[label] += 1
                 name = f"{label}-{labels[label]}" if labels[label] > 1 else label
-                lines += _float(part, f"{caption} (continued)" if number else caption, name)
+                if number:
+                    lines += _float(part, f"{caption} (continued)", name, ())
+                else:
+                    lines += _float(part, caption, name, opening)
     room = [rf"\extrafloats{{{labels.total()}}}"] if labels.total() > 10 else []
     return "\n".join([START, *room, *lines, r"\hypnobenchend"]) + "\n"
 
 
-def _parts(table: Table) -> Iterator[Table]:
+def _parts(table: Table, opening: Sequence[str]) -> Iterator[Table]:
     """A long table in several floats. The notes follow the last."""
     rows = [(n, row) for n, block in enumerate(table.blocks) for row in block.rows]
-    note_lines = sum(len(note) // 130 + 1 for note in (*table.notes, *table.commands))
+    note_lines = sum(len(note) // 130 + 1 for note in (*opening, *table.notes, *table.commands))
     count = -(-(len(rows) + len(table.blocks) + note_lines) // MOST_LINES)
     size = max(-(-len(rows) // count), 1)
     for start in range(0, len(rows), size):
@@ -68,7 +73,7 @@ def _parts(table: Table) -> Iterator[Table]:
         yield part if start + size >= len(rows) else replace(part, notes=[], commands=[])
 
 
-def _float(table: Table, caption: str, label: str) -> Iterator[str]:
+def _float(table: Table, caption: str, label: str, opening: Sequence[str]) -> Iterator[str]:
     count, words = len(table.columns), table.labels
     rows = [table.columns, *(row for block in table.blocks for row in block.rows)]
     widths = [max(map(_width, column)) + 2 * PADDING for column in zip(*rows, strict=True)]
@@ -90,6 +95,7 @@ def _float(table: Table, caption: str, label: str) -> Iterator[str]:
 
     yield rf"\begin{{{float_kind}}}[tp]"
     yield rf"\caption{{{_text(caption)}}}\label{{tab:{label}}}"
+    yield from (rf"\smallskip{{\raggedright{SIZES[0]} {_text(each)}\par}}" for each in opening)
     yield rf"\centering{size}\setlength{{\tabcolsep}}{{{PADDING}em}}\smallskip"
     columns = r"@{\extracolsep{\fill}}" + word_columns + "r" * (count - words)
     yield rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}"

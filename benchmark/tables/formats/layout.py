@@ -8,18 +8,19 @@ from hypnobench.benchmark.stats.sleep import MEASURES
 from hypnobench.benchmark.tables import contrasts
 from hypnobench.benchmark.tables.contrasts import Contrast
 from hypnobench.benchmark.tables.formats import footnotes
+from hypnobench.benchmark.tables.formats.answers import answer
 from hypnobench.benchmark.tables.formats.cells import (
     NAMES,
     NOTHING,
     digits,
     duration,
-    p_value,
     sleep_digits,
     span,
     whole,
 )
 from hypnobench.benchmark.tables.formats.markup import Best, Block, Chapter, Table
-from hypnobench.benchmark.tables.groups import Group, Pair, Section, headline
+from hypnobench.benchmark.tables.formats.verdicts import best_table, dagger, pairs_table
+from hypnobench.benchmark.tables.groups import Group, Section, headline
 from hypnobench.benchmark.tables.published import SCORES, TOLERANCE, Published, published_for
 from hypnobench.benchmark.tables.rows import Row
 from hypnobench.benchmark.tables.validation import sweep_scores, validation_scores
@@ -34,8 +35,9 @@ def chapter(section: Section, *, details: bool = False) -> Chapter:
     tables = [
         scores_table(section),
         scorers_table(section),
+        best_table(section),
+        pairs_table(section, every_pair=details),
         uncertainty_table(section),
-        _tests_table(section, every_pair=details),
         _validation_table(section, every_row=details),
         _shortcuts_table(section),
         _edits_table(section),
@@ -43,20 +45,25 @@ def chapter(section: Section, *, details: bool = False) -> Chapter:
         *([_sleep_table(section), _calibration_table(section)] if details else []),
         _published_table(section),
     ]
-    return Chapter(section.title, [table for table in tables if table.blocks])
+    return _answered(section, tables)
 
 
 def short_chapter(section: Section) -> Chapter:
     """What a command prints of the runs that it has just made."""
     tables = [scores_table(section), scorers_table(section), _validation_table(section)]
-    return Chapter(section.title, [table for table in tables if table.blocks])
+    return _answered(section, tables)
+
+
+def _answered(section: Section, tables: Sequence[Table]) -> Chapter:
+    answers = [answer(section)] if section.groups else []
+    return Chapter(section.title, [table for table in tables if table.blocks], answers)
 
 
 def scores_table(section: Section) -> Table:
     def cells(row: Row, group: Group) -> list[str]:
-        best = group.best(row)
+        best, before = group.best(row), {"kappa": dagger(row, group)}
         scores = [
-            (Best if name in best else str)(digits(name, value))
+            (Best if name in best else str)(before.get(name, "") + digits(name, value))
             for name, value in headline(row.scores).items()
         ]
         return [str(len(row.runs)), f"{row.scores['epochs']:,}", *scores]
@@ -92,38 +99,6 @@ def uncertainty_table(section: Section) -> Table:
     if seeded:
         columns += [f"SD {name}" for name in NAMES.values()]
     return Table("Uncertainty", columns, _blocks(section, cells), footnotes.on_intervals(section))
-
-
-def _tests_table(section: Section, every_pair: bool) -> Table:
-    def name(row: Row, group: Group) -> str:
-        home = f" [group {section.number(row)}]" if row in group.invited else ""
-        return section.name(row, group) + home
-
-    def is_leaders(pair: Pair, group: Group) -> bool:
-        leader = group.rows[0] if group.invited else group.pairs[0].first
-        return leader in (pair.first, pair.second)
-
-    def cells(pair: Pair, group: Group) -> list[str]:
-        gain = pair.test.gain
-        return [
-            name(pair.first, group),
-            name(pair.second, group),
-            digits("kappa", gain.value, "+"),
-            span("kappa", gain.interval, "+"),
-            f"{pair.test.effect_size:+.2f}",
-            p_value(pair.p_holm) if gain.interval else NOTHING,
-            "not significant" if pair.verdict == "not shown" else pair.verdict,
-            pair.needs.removeprefix("more ") if pair.needs else "",
-        ]
-
-    blocks, shown = [], []
-    for group in section.groups:
-        if pairs := [p for p in group.pairs if every_pair or is_leaders(p, group)]:
-            blocks.append(Block(section.heading(group), [cells(pair, group) for pair in pairs]))
-            shown += pairs
-    columns = ("Model", "Against", "Gain", "95 % interval", "r", "p (Holm)", "Verdict", "Needs")
-    title = "Paired tests" if every_pair else "Paired tests of the leader"
-    return Table(title, columns, blocks, footnotes.on_tests(shown, section), labels=2)
 
 
 def _validation_table(section: Section, every_row: bool = False) -> Table:

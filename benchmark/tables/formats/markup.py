@@ -34,11 +34,15 @@ class Table:
     """How many of the first columns hold words rather than numbers."""
     spans: Sequence[tuple[str, int]] = ()
     """Titles above the columns of numbers, each with how many it covers."""
+    caption: str = ""
+    """The user's, in place of the title."""
 
 
 class Chapter(NamedTuple):
     title: str
     tables: list[Table]
+    answers: Sequence[str] = ()
+    """The paragraphs that it opens with."""
 
 
 def one_line(text: str) -> str:
@@ -48,9 +52,10 @@ def one_line(text: str) -> str:
 
 def as_text(chapters: Sequence[Chapter]) -> str:
     parts = []
-    for title, tables in chapters:
+    for title, tables, answers in chapters:
         if title:
             parts.append(f"{one_line(title)}\n{'=' * cell_len(title)}")
+        parts += ("\n".join(_wrapped(answer, indent="")) for answer in answers)
         parts += map(table_as_text, tables)
     return "\n\n".join(parts) + "\n"
 
@@ -97,7 +102,7 @@ def _text_lines(table: Table) -> Iterator[str]:
                 line += (piece + padding if index < table.labels else padding + piece) + gaps[index]
             yield line
 
-    yield table.title
+    yield from _wrapped(table.caption or table.title, indent="")
     if table.spans:
         yield _span_line(table, [width + len(gap) for width, gap in zip(widths, gaps, strict=True)])
     yield from lines(table.columns)
@@ -108,7 +113,7 @@ def _text_lines(table: Table) -> Iterator[str]:
             yield from lines(row)
     yield "-" * total
     if starred:
-        yield "* the best of its group."
+        yield "* the highest of its group."
     for note in table.notes:
         yield from _wrapped(note)
     yield from (f"  {command}" for command in table.commands)
@@ -122,15 +127,16 @@ def _span_line(table: Table, widths: Sequence[int]) -> str:
     return line
 
 
-def _wrapped(text: str, width: int = WIDTH) -> list[str]:
-    return textwrap.wrap(one_line(text), width, subsequent_indent="  ", break_on_hyphens=False)
+def _wrapped(text: str, width: int = WIDTH, indent: str = "  ") -> list[str]:
+    return textwrap.wrap(one_line(text), width, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def as_markdown(chapters: Sequence[Chapter]) -> str:
     parts = []
-    for title, tables in chapters:
+    for title, tables, answers in chapters:
         if title:
             parts.append(f"## {_markdown(title)}")
+        parts += map(_markdown, answers)
         for table in tables:
             numbers = len(table.columns) - table.labels
             rows = [
@@ -141,7 +147,8 @@ def as_markdown(chapters: Sequence[Chapter]) -> str:
                 if heading:
                     rows.append([f"*{_markdown(heading)}*"] + [""] * (len(table.columns) - 1))
                 rows += [list(map(_markdown, row)) for row in block]
-            parts += [f"### {table.title}", "\n".join(f"| {' | '.join(row)} |" for row in rows)]
+            parts.append(f"### {_markdown(table.caption or table.title)}")
+            parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
             if table.notes:
                 parts.append("\n".join(f"- {_markdown(note)}" for note in table.notes))
             if table.commands:

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from hypnobench.benchmark.stats import metrics
+from hypnobench.benchmark.stats.contest import Pair
 from hypnobench.benchmark.store.manifest import Manifest
 from hypnobench.benchmark.tables import contrasts, origins
 from hypnobench.benchmark.tables.formats.footnotes import EARLIER_SHARED_CODE, PICKING, duplicates
 from hypnobench.benchmark.tables.formats.markup import one_line
-from hypnobench.benchmark.tables.groups import Group, Pair, Section
+from hypnobench.benchmark.tables.groups import Group, Section, effect_size
 from hypnobench.benchmark.tables.names import short_code
+from hypnobench.benchmark.tables.overall import Overall
 from hypnobench.benchmark.tables.published import Published, published_for
 from hypnobench.benchmark.tables.rows import Row
 from hypnobench.benchmark.tables.validation import sweep_scores, validation_scores
@@ -36,8 +38,9 @@ CEILING_SCORES = (*metrics.OVERALL, "weighted_f1")
 
 def records_of(sections: list[Section], published: bool = False) -> list[Record]:
     """Our rows and then, on request, the papers'."""
+    overall = Overall.of(sections)
     records = [
-        _ours(row, group, section)
+        _ours(row, group, section) | {"may_be_best_overall": overall and overall.may_be_best(row)}
         for section in sections
         for group in section.groups
         for row in group.rows
@@ -70,7 +73,7 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 
 def _ours(row: Row, group: Group, section: Section) -> Record:
-    manifest = row.manifest
+    manifest, challenge = row.manifest, group.contest.challenges.get(row) if group.honest else None
     notes = [*row.lacks, *manifest.data.missing, *duplicates(manifest.data)]
     notes += origins.remarks(manifest)
     if group.has_earlier_shared_code(row):
@@ -123,6 +126,8 @@ def _ours(row: Row, group: Group, section: Section) -> Record:
         "scorers": row.ceiling,
         "validation": validation_scores(row),
         "sweep": sweep_scores(row),
+        "may_be_best": row in group.may_be_best,
+        "p_hsu": challenge.corrected if challenge and challenge.gain.interval else None,
     }
 
 
@@ -143,25 +148,25 @@ def _gains(contrast: contrasts.Contrast | None) -> Record | None:
 
 def _tests(row: Row, section: Section) -> Iterator[Record]:
     for group in section.groups:
-        for pair in group.pairs if row in group.rows + group.invited else ():
+        for pair in group.contest.pairs if row in group.rows + group.invited else ():
             if row in (pair.first, pair.second):
-                yield _test(row, pair, group, section)
+                other = pair.second if row is pair.first else pair.first
+                yield record_of_pair(pair.against(other), group, section)
 
 
-def _test(row: Row, pair: Pair, group: Group, section: Section) -> Record:
-    other, sign = (pair.second, 1) if row is pair.first else (pair.first, -1)
-    gain = pair.test.gain
+def record_of_pair(pair: Pair[Row], group: Group, section: Section) -> Record:
     return {
-        "against": section.name(other, group),
-        "subjects": gain.subjects,
-        "kappa_difference": sign * gain.value,
-        "interval": gain.interval and sorted(sign * end for end in gain.interval),
-        "effect_size": sign * pair.test.effect_size,
-        "p": gain.p,
-        "p_holm": pair.p_holm,
+        "against": section.name(pair.second, group),
+        "subjects": pair.gain.subjects,
+        "kappa_difference": pair.gain.value,
+        "interval": pair.gain.interval,
+        "effect_size": effect_size(pair),
+        "p": pair.gain.p,
+        "p_holm": pair.corrected,
         "verdict": pair.verdict,
         "needs": pair.needs,
-        "group": section.number(other),
+        "group": section.number(pair.second),
+        "equivalent": pair.gain.negligible,
     }
 
 
@@ -182,6 +187,7 @@ def _theirs(entry: Published, section: Section) -> Record:
         "status": entry.status(section),
         "command": entry.command() if entry.model else None,
         "ours_minus_published": difference,
+        "may_be_best": False,
     }
 
 

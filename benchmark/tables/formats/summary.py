@@ -5,9 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.tables.formats import footnotes
+from hypnobench.benchmark.tables.formats.answers import answer, overall_answer
 from hypnobench.benchmark.tables.formats.cells import NAMES, NOTHING, digits
 from hypnobench.benchmark.tables.formats.markup import Best, Block, Chapter, Table
+from hypnobench.benchmark.tables.formats.verdicts import dagger
 from hypnobench.benchmark.tables.groups import Group, Section
+from hypnobench.benchmark.tables.marks import MARKS, Doubt
+from hypnobench.benchmark.tables.overall import Overall
 from hypnobench.benchmark.tables.published import published_for
 from hypnobench.benchmark.tables.rows import Row
 
@@ -21,7 +25,10 @@ def chapters(sections: Sequence[Section]) -> list[Chapter]:
     """One, if anything was run."""
     run = [section for section in sections if section.groups]
     tables = [_table(run[at : at + MOST_DATASETS]) for at in range(0, len(run), MOST_DATASETS)]
-    return [Chapter("", tables)] if tables else []
+    answers = [(f"{each.title}: " if len(run) > 1 else "") + answer(each) for each in run]
+    if overall := Overall.of(run):
+        answers.insert(0, overall_answer(overall))
+    return [Chapter("", tables, answers)] if tables else []
 
 
 def _table(sections: Sequence[Section]) -> Table:
@@ -33,16 +40,17 @@ def _table(sections: Sequence[Section]) -> Table:
         ]
         return Block(heading, lines)
 
-    leading = {section: section.leading for section in sections}
+    leading = {each: each.leading for each in sections if not each.leading.terms.leaks}
     others = [
         (section, group)
         for section in sections
         for group in section.groups
-        if group is not leading[section] and "outdated" not in group.terms.marks
+        if group is not leading.get(section) and "outdated" not in group.terms.marks
     ]
-    blocks = [block("Measured here", _measured(leading))]
+    blocks = [block(_heading(leading), _measured(leading))] if leading else []
     for section, group in others:
-        heading = f"Not comparable with the above. {section.dataset}: {section.conditions(group)}"
+        apart = "Not comparable with the above. " if blocks else ""
+        heading = f"{apart}{section.title}: {section.conditions(group)}"
         blocks.append(block(heading, _measured({section: group})))
     if published := _published(sections):
         blocks.append(block("As published by their authors, not measured here", published))
@@ -52,13 +60,22 @@ def _table(sections: Sequence[Section]) -> Table:
     return Table("Summary", columns, blocks, list(_notes(sections, shown)), spans=spans)
 
 
+def _heading(groups: dict[Section, Group]) -> str:
+    """Marks that could mean too high a score stand in the table, and not only below it."""
+    parts = ["Measured here"]
+    for section, group in groups.items():
+        if grave := [mark for mark in group.terms.marks if MARKS[mark].doubt >= Doubt.UNCHECKED]:
+            parts.append(f"{section.title} [{', '.join(grave)}]")
+    return ". ".join(parts)
+
+
 def _measured(groups: dict[Section, Group]) -> Cells:
     cells: Cells = defaultdict(dict)
     for section, group in groups.items():
         for row in group.rows:
-            best = group.best(row)
+            best, before = group.best(row), {"kappa": dagger(row, group)}
             cells[group.names[row]][section] = [
-                Best(_with_margin(row, name)) if name in best else _with_margin(row, name)
+                (Best if name in best else str)(before.get(name, "") + _with_margin(row, name))
                 for name in OVERALL
             ]
     return cells
@@ -91,9 +108,10 @@ def _sources(sections: Sequence[Section]) -> list[str]:
 
 def _notes(sections: Sequence[Section], shown: Sequence[tuple[Section, Group]]) -> Iterator[str]:
     rows = [row for _, group in shown for row in group.rows]
+    yield from footnotes.on_daggers(group for _, group in shown)
     yield (
         "ACC and MF1 are in per cent, pooled over folds and averaged over seeds. ± gives the 95 % "
-        "interval. The highest score of a block need not differ significantly from the next."
+        "interval."
     )
     for section in sections:
         group = section.leading
@@ -107,7 +125,7 @@ def _notes(sections: Sequence[Section], shown: Sequence[tuple[Section, Group]]) 
         )
     yield from footnotes.on_marks(rows)
     for section, group in shown:
-        yield from (f"{section.dataset}: {note}" for note in footnotes.on_group(group))
+        yield from (f"{section.title}: {note}" for note in footnotes.on_group(group))
     yield from footnotes.on_shortages(rows)
     if sources := _sources(sections):
         yield "Published figures come from other protocols, and often from other sets of epochs."

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from scipy.stats import ttest_rel
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import accuracy_score, cohen_kappa_score, confusion_matrix
 
@@ -15,11 +15,11 @@ from hypnobench.benchmark.reports import comparisons, costs, curves, nights, vie
 from hypnobench.benchmark.reports.drawing.hypnograms import draw_probabilities
 from hypnobench.benchmark.reports.drawing.labels import label_points
 from hypnobench.benchmark.reports.drawing.style import BLUE
-from hypnobench.benchmark.reports.ranks import ranks_and_tests
+from hypnobench.benchmark.reports.ranks import forest, ranking
 from hypnobench.benchmark.stats.calibration import Calibration
-from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.contrasts import shortcut
-from hypnobench.benchmark.tables.formats.ranking import ranking_table, verdict
+from hypnobench.benchmark.tables.overall import Overall
+from hypnobench.benchmark.tables.viewing import read_sections
 
 from support.stored import labels, store_run
 
@@ -90,20 +90,39 @@ def test_names_of_crowded_points_do_not_overprint():
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
-def test_the_picture_of_paired_tests_shows_each_gain_and_verdict(tmp_path):
-    for seed, (name, accuracy) in product(range(3), {"a": 0.9, "b": 0.6, "c": 0.6}.items()):
-        store_run(tmp_path, name, accuracy, seed=seed)
-    [group] = read_sections(tmp_path)[0].groups
-    tests = ranks_and_tests(group).axes[1]
-    kappas = [row.by_subject("kappa").mean() for row in group.rows]
-    assert {text.get_position(): float(text.get_text()) for text in tests.texts} == pytest.approx(
-        {(j, i): kappas[i] - kappas[j] for i, j in combinations(range(3), 2)}, abs=0.005
-    )
-    assert [cell.get_facecolor() == to_rgba(BLUE) for cell in tests.patches] == [True, True, False]
-    assert verdict(group).endswith("It differs significantly from every other model.")
-    table = ranking_table(read_sections(tmp_path)[0], read_sections(tmp_path)[0].leading)
-    assert [line[-1] for line in table.blocks[0].rows] == ["-", "3", "2"]
-    assert "corrected for making 3 of them" in table.notes[-1]
+def points(axes):
+    return [line for line in axes.lines if line.get_marker() in "osD"]
+
+
+def spans(axes):
+    return np.array([line.get_xdata() for line in axes.lines[1:] if line.get_marker() == "None"])
+
+
+def test_the_ranking_shows_who_may_be_best_and_each_gain(tmp_path):
+    for name, accuracy in {"a": 0.9, "b": 0.7, "c": 0.6}.items():
+        store_run(tmp_path, name, accuracy, subjects=10, seed_by_fold=True)
+    [group] = read_sections(tmp_path, against="b", rename={"b": "Ours"})[0].groups
+    scores, gains = ranking(group).axes
+    pooled = [cohen_kappa_score(*labels(row.runs[0].nights)) for row in group.rows]
+    assert [point.get_xdata()[0] for point in points(scores)] == pytest.approx(pooled)
+    assert [point.get_color() == BLUE for point in points(scores)] == [True, False, False]
+    a, b, c = (row.by_subject("kappa") for row in group.rows)
+    expected = [ttest_rel(other, b).confidence_interval() for other in (a, c)]
+    assert spans(gains) == pytest.approx(np.array(expected))
+    assert gains.get_xlabel().endswith("from Ours")
+
+
+def test_the_forest_plot_has_each_datasets_gain_and_their_mean(tmp_path):
+    for (name, accuracy), place in product({"a": 0.9, "b": 0.7}.items(), ["north", "south"]):
+        people = [f"{place}{n}" for n in range(8)]
+        store_run(tmp_path, name, accuracy, subjects=people, data={"name": place})
+    sections = read_sections(tmp_path)
+    [axes] = [axes for axes in forest(Overall.of(sections)).axes if axes.lines]
+    gains = [
+        np.mean(s.rows[1].by_subject("kappa") - s.rows[0].by_subject("kappa")) for s in sections
+    ]
+    assert [p.get_xdata()[0] for p in points(axes)] == pytest.approx([*gains, np.mean(gains)])
+    assert [t.get_text() for t in axes.get_yticklabels()] == ["north, C4", "south, C4", "mean"]
 
 
 def test_a_nearly_empty_bin_of_calibration_is_not_drawn():

@@ -1,7 +1,6 @@
 """Other code's predictions: in every layout, on the right epochs, and never flattered."""
 
 import json
-import shutil
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -18,9 +17,8 @@ from hypnobench import benchmark, datasets
 from hypnobench.benchmark.runner.importing.matching import match_files
 from hypnobench.benchmark.store.files import read_runs
 from hypnobench.datasets import STAGES, Dataset, InputError
-from hypnobench.datasets.hypnograms.consensus import consensus
 
-from support import layouts
+from support.dreem import write_dod
 from support.runs import toy_dataset, toy_night, write_folder
 
 RNG = np.random.default_rng(0)
@@ -199,12 +197,7 @@ def test_a_missing_night_is_named_and_counts_as_wrong(bench, tmp_path):
 @pytest.mark.parametrize(("group", "humans", "model"), [("h", 86.8, 89.9), ("o", 85.0, 88.3)])
 def test_simplesleepnet_gets_dreems_figures(bench, real_data, tmp_path, group, humans, model):
     dod = real_data / "corpora/dod"
-    shutil.copytree(dod / "scorers", "dod/scorers", copy_function=shutil.copyfile)
-    for night in pd.read_csv(dod / "nights.csv").itertuples():
-        if files := sorted(dod.glob(f"scorers/dod{group}/*/{night.record}.json")):
-            scorers = np.array([json.loads(file.read_text()) for file in files])
-            stages = consensus(scorers[:, night.first : night.end]).stages
-            layouts.write_dreem(tmp_path / f"dod/{night.record}.h5", stages, 1)
+    write_dod(real_data, group, tmp_path / "dod")
     data = ("--dataset", f"dod-{group}", "--data", "dod")
     printed = bench("import", "simplesleepnet", dod / f"results/dod{group}", *data).out
     lines = printed.partition("Beside the human scorers")[2].splitlines()

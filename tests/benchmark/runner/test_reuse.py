@@ -48,7 +48,7 @@ def test_the_same_nights_at_another_rate_are_another_run_and_are_not_ranked_with
     shutil.rmtree(tmp_path / "fresh")
     assert benchmark.table(tmp_path)[["marks", "group"]].values.tolist() == [
         ["", 1],
-        ["resampled", 2],
+        ["resampled learnt-nothing", 2],
     ]
     assert "20 Hz [resampled]" in benchmark.format_table(tmp_path)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hypnobench import datasets
-from hypnobench.benchmark import plan, run
+from hypnobench.benchmark import format_table, plan, run
 from hypnobench.benchmark.runner import planning
 from hypnobench.benchmark.runner.execution import progress
 from hypnobench.benchmark.runner.execution.progress import Tracker
@@ -152,6 +152,47 @@ def test_a_dry_run_stores_nothing_and_foresees_the_disk(toys):
     used = sum(path.stat().st_size for path in Path(planned["path"]).iterdir())
     assert used / 2 < planned["bytes"] < used * 2
     assert "Folds to train: 0" in toys("--model", "tiny", "--dry-run").out
+
+
+def test_a_dry_run_says_what_gain_could_be_detected(tmp_path):
+    def said(subjects, **options):
+        planned = plan(Centroids, toy_dataset(subjects), results=tmp_path, **options)
+        return planned["detectable_gain"][0], planning.as_text(planned, jobs=1)
+
+    (gain, text), (with_seeds, _) = said(20), said(20, seed=[0, 1, 2])
+    assert f"A gain of about {gain:.2f} in kappa" in text
+    assert 0.04 < with_seeds < gain < 0.08
+    assert "No gain could be shown" in said(5)[1]
+    assert "No gain could be shown" in said(20, split="epoch")[1]
+
+
+def test_each_fold_of_each_seed_has_a_seed_of_its_own(tmp_path):
+    drawn = []
+
+    class Drawing(Centroids):
+        def fit(self, train, validation, training):
+            drawn.append(training.seed)
+            super().fit(train, validation, training)
+
+    for folder in ("once", "again"):
+        run(Drawing, toy_dataset(), results=tmp_path / folder, seed=[0, 1])
+    assert drawn[:8] == drawn[8:]
+    assert len(set(drawn)) == 8
+
+
+def test_a_fold_that_learnt_nothing_is_named_as_it_ends_and_in_the_table(tmp_path, caplog):
+    class Stuck(Centroids):
+        def fit(self, train, validation, training):
+            super().fit(train, validation, training)
+            if training.checkpoint.stem == "fold-02":
+                self.means[:] = 1
+
+    [row] = run(Stuck, toy_dataset(), results=tmp_path).itertuples()
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert warnings == ["stuck fold 2 learnt nothing: it answers W for every epoch."]
+    assert row.label == "stuck (learnt-nothing)"
+    assert "fold 2 learnt nothing (it answers W for every epoch)" in row.notes
+    assert "learnt-nothing" in format_table(tmp_path, summary=True)
 
 
 def test_a_dry_run_extends_the_pace_of_a_few_steps_to_every_phase(tmp_path, monkeypatch):

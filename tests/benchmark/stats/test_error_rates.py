@@ -1,30 +1,28 @@
 """How often verdicts and intervals are wrong, in simulated studies and in the reference runs."""
 
 import re
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from hypnobench.benchmark.stats.metrics import kappa
-from hypnobench.benchmark.stats.uncertainty import (
-    ASSUMED_FOLD_SD,
-    ASSUMED_SEED_SD,
-    estimate,
-    paired_test,
-)
+from hypnobench.benchmark.stats.power import detectable_gain
+from hypnobench.benchmark.stats.uncertainty import ASSUMED_FOLD_SD, ASSUMED_SEED_SD, mean_gain
 
 from support import studies
 from support.studies import (
     ACROSS,
     AS_THEY_ARE,
+    ERRATIC,
     FIXED,
     ON_ALL,
     ONE_NETWORK,
+    SHARED_SEED,
+    STEADY,
     TWO_NETWORKS,
     UNSTEADIEST,
     rates,
+    set_rates,
 )
 
 MANUAL = Path(__file__).parents[3] / "docs/statistics.md"
@@ -38,35 +36,49 @@ def test_the_simulated_and_the_assumed_noise_are_those_of_the_reference_runs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("folds", [3, 10, 20])
-@pytest.mark.parametrize("seeds", [1, 3])
-def test_errors_are_rare_and_all_rates_are_those_that_the_manual_gives(seeds, folds):
-    """One seed is judged by the unsteadiest network. A steady one can never seem to differ."""
-    found = rates(ONE_NETWORK if seeds > 1 else UNSTEADIEST, folds=folds, seeds=seeds)
-    assert 0.01 <= found.false_differences <= 0.07
+@pytest.mark.parametrize("start", studies.LINES)
+def test_the_rates_are_those_that_the_manual_gives(start):
+    [line] = re.findall(f"^{re.escape(start)}(.*)", MANUAL.read_text("utf-8"), re.MULTILINE)
+    stated = np.array(re.findall(r"[\d.]+", line), float)
+    found = 100 * np.ravel([study() for study in studies.LINES[start]])
+    assert found == pytest.approx(stated, abs=0.3)
+
+
+@pytest.mark.parametrize("folds", [3, 20])
+@pytest.mark.parametrize("noise", [ONE_NETWORK, UNSTEADIEST], ids=["steady", "unsteadiest"])
+def test_with_one_seed_equal_models_differ_as_often_as_chance_allows(noise, folds):
+    found = rates(noise, folds=folds, seeds=1, studies=1000)
+    assert 0.005 <= found.false_differences <= 0.07
     assert found.coverage >= 0.92
-    [cells] = re.findall(rf"^\| {seeds} \| {folds} \|(.*)", MANUAL.read_text("utf-8"), re.MULTILINE)
-    stated = cells.split("|")[0 if seeds > 1 else 2].split("/")
-    assert 100 * np.array(found) == pytest.approx(np.array(stated, float), abs=0.6)
 
 
+def test_one_seed_on_twenty_subjects_mostly_finds_a_gain_of_005():
+    assert rates(TWO_NETWORKS, folds=20, seeds=1).power >= 0.55
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("subjects", "folds"), [(12, 3), (20, 20)])
 @pytest.mark.parametrize(
-    ("noise", "seeds", "folds"), [(TWO_NETWORKS, 3, 3), (TWO_NETWORKS, 3, 1), (UNSTEADIEST, 1, 3)]
+    ("noise", "most"),
+    [(TWO_NETWORKS, 0.06), (STEADY, 0.06), (ERRATIC, 0.08)],
+    ids=["like the rest", "steady", "erratic"],
 )
-def test_so_too_for_unlike_networks_one_fold_and_the_unsteadiest_network(noise, seeds, folds):
-    found = rates(noise, folds=folds, seeds=seeds, studies=1000)
-    assert found.false_differences <= 0.07
-    assert found.coverage >= 0.92
+def test_among_14_rows_the_best_stays_and_one_far_behind_goes(noise, most, subjects, folds):
+    found = set_rates(noise, subjects=subjects, folds=folds)
+    assert 0 < found.best_dropped <= most
+    assert found.behind_dropped >= (0.5 if noise is ERRATIC else 0.95)
 
 
-def test_two_seeds_of_one_reference_model_seldom_differ():
-    p = [
-        paired_test(first[None], second[None], row.folds).gain.p
-        for row in studies.reference_rows()
-        for first, second in combinations(row.by_seed("kappa"), 2)
-    ]
-    assert len(p) >= 27
-    assert sum(each < 0.05 for each in p) <= 2
+def test_a_seed_that_all_folds_share_needs_its_own_rule():
+    """Judged as if each fold had its own, those runs would differ far too often."""
+    rng, p = np.random.default_rng(0), []
+    for _ in range(500):
+        skills, folds = studies.draw(
+            rng, [UNSTEADIEST] * 2, subjects=20, folds=20, luck=SHARED_SEED
+        )
+        p.append([mean_gain(*skills, folds, luck).p for luck in ([SHARED_SEED] * 2, ())])
+    safe, unsafe = np.mean(np.array(p) < 0.05, axis=0)
+    assert 0.005 < safe <= 0.07 < 0.5 < unsafe
 
 
 @pytest.mark.parametrize(
@@ -74,13 +86,16 @@ def test_two_seeds_of_one_reference_model_seldom_differ():
     [(ACROSS, 3, ON_ALL), (FIXED, 1, AS_THEY_ARE)],
     ids=["across", "fixed"],
 )
-def test_so_too_without_folds_where_many_subjects_leave_little_else(noise, seeds, luck):
+def test_errors_are_rare_without_folds_where_many_subjects_leave_little_else(noise, seeds, luck):
     found = rates(noise, folds=1, seeds=seeds, subjects=200, studies=600, luck=luck)
     assert found.false_differences <= 0.07
-    assert 0.93 <= found.coverage <= 0.99
+    assert 0.92 <= found.coverage <= 0.99
 
 
-def test_seeds_that_agree_by_chance_are_not_believed_where_there_are_no_folds():
-    alike = studies.matrices(np.full((4, 8), 0.7), np.full(8, 1000))
-    low, high = estimate(kappa, alike, np.zeros(8, int), luck=[ON_ALL]).interval
-    assert (high - low) / 2 == pytest.approx(1.96 * ASSUMED_FOLD_SD / 2, rel=1e-3)
+@pytest.mark.parametrize(
+    ("subjects", "folds", "seeds"), [(20, 20, 1), (20, 10, 3), (78, 10, 1), (12, 3, 1)]
+)
+def test_the_gain_that_a_plan_promises_is_found_in_four_studies_of_five(subjects, folds, seeds):
+    shape = {"subjects": subjects, "folds": folds, "seeds": seeds}
+    found = rates(TWO_NETWORKS, **shape, gain=detectable_gain(**shape, rows=2), studies=600)
+    assert found.power == pytest.approx(0.8, abs=0.07)

@@ -1,7 +1,9 @@
 """Rows that were trained elsewhere or not at all, and the scorers beside them."""
 
 import json
+import re
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +14,8 @@ from sklearn.metrics import cohen_kappa_score, f1_score
 from hypnobench import benchmark
 from hypnobench.benchmark.reports import comparisons, costs, generalisation
 from hypnobench.benchmark.store.files import read_run, read_runs, run_path
-from hypnobench.benchmark.tables.building import read_sections
 from hypnobench.benchmark.tables.matrices import matrices_of
+from hypnobench.benchmark.tables.viewing import read_sections
 from hypnobench.datasets import Dataset
 
 from support.runs import Centroids, toy_dataset
@@ -48,7 +50,7 @@ def test_two_fixed_models_get_the_paired_t_test_and_the_same_interval(tmp_path):
     assert "One seed" not in benchmark.format_table(tmp_path)
 
 
-def test_only_the_side_that_was_trained_has_the_noise_of_training(tmp_path):
+def test_the_noise_of_a_seed_is_assumed_only_where_all_folds_shared_it(tmp_path):
     def reach(name, **fields):
         store_run(tmp_path / name, "a", 0.8, **IMPORTED)
         store_run(tmp_path / name, "b", 0.7, **fields)
@@ -58,8 +60,9 @@ def test_only_the_side_that_was_trained_has_the_noise_of_training(tmp_path):
     subjects = (reach("fixed", **WEIGHTS) / stats.t.ppf(0.975, 7)) ** 2
     variance = subjects + 0.05**2
     expected = stats.t.ppf(0.975, 7 * (variance / subjects) ** 2) * variance**0.5
-    assert reach("across", folds=1, trained_on=CLINIC) == pytest.approx(expected)
-    assert reach("cross-validated") == pytest.approx(expected)
+    assert reach("one seed for all folds") == pytest.approx(expected)
+    assert reach("own seeds", seed_by_fold=True) == pytest.approx(reach("fixed", **WEIGHTS))
+    assert reach("across", folds=1, trained_on=CLINIC) == pytest.approx(reach("fixed", **WEIGHTS))
 
 
 def test_rows_that_sat_the_same_test_are_paired_but_not_ranked(tmp_path):
@@ -166,6 +169,10 @@ def test_the_report_shows_them_all(tmp_path, monkeypatch):
 def test_stored_runs_of_each_kind_open_whole_and_keep_their_keys():
     assert all(run_path(FIXTURE, run.manifest) == run.path for run in read_runs(FIXTURE))
     expected = json.loads((FIXTURE / "expected.json").read_text())
-    for row, stored in zip(rows(FIXTURE), expected, strict=True):
+    order = itemgetter("confusion", "marks")
+    ours, theirs = sorted(rows(FIXTURE), key=order), sorted(expected, key=order)
+    for row, stored in zip(ours, theirs, strict=True):
         assert row["scorers"] == pytest.approx(stored.pop("scorers"))
+        for key in ("marks", "notes"):  # that release did not look for failed folds
+            row[key] = [each for each in row[key] if not re.search("learnt.nothing", each)]
         assert {key: row[key] for key in stored} == stored

@@ -45,7 +45,7 @@ def test_the_summary_has_models_by_datasets_and_sets_the_rest_apart(results):
     assert titles[3::3] == ["lab, C4: kappa", "sleep-edf-13, Fpz-Cz: kappa"]
     first, second, third, _ = rows(results)
     for cell, row in ((strong[3], first), (weak[3], second), (strong[6], third)):
-        value, margin = map(float, cell.split("±"))
+        value, margin = map(float, cell.lstrip("†").split("±"))
         assert [value - margin, value + margin] == pytest.approx(
             row["interval"]["kappa"], abs=0.001
         )

@@ -29,7 +29,7 @@ def test_a_baseline_without_passes_is_in_the_group_of_the_network_it_was_run_wit
     options = {"recipe": "quick", "changes": {"passes": 1, "steps": 2}}
     table = run([Tiny, Centroids], toy_dataset(), results=tmp_path, **options)
     assert table["group"].tolist() == [1, 1]
-    assert opponents(tmp_path)["centroids"] == {"tiny (passes=1, steps=2)"}
+    assert opponents(tmp_path)["centroids"] == {"tiny (passes=1, steps=2, learnt-nothing)"}
 
 
 def test_a_baseline_is_tested_against_every_budget_but_budgets_not_against_each_other(tmp_path):
@@ -83,7 +83,7 @@ def test_one_recording_under_two_subjects_is_a_marked_leak(tmp_path):
 
 def test_counting_each_file_as_a_person_is_stored_and_marked(real_data, tmp_path):
     run(Centroids, load(data=real_data / "ucd"), results=tmp_path)
-    assert rows(tmp_path)[0]["marks"] == ["subjects-assumed"]
+    assert "subjects-assumed" in rows(tmp_path)[0]["marks"]
 
 
 def test_a_run_of_format_1_learns_of_its_datas_leaks_from_a_later_run(tmp_path):
@@ -111,12 +111,15 @@ def test_the_surviving_seed_says_that_others_failed(tmp_path):
 def test_seeds_that_stopped_at_different_folds_are_named_by_seed(tmp_path):
     for seed, finished in enumerate((2, 2, 5)):
         store_run(tmp_path, "m", seed=seed, finished=finished)
-    assert {row["label"] for row in rows(tmp_path)} == {"m", "m (incomplete-seeds)"}
+    assert {row["label"] for row in rows(tmp_path)} == {
+        "m (seed 0,1)",
+        "m (seed 2, incomplete-seeds)",
+    }
     store_run(tmp_path, "m", seed=3, finished=3)
     assert {row["label"] for row in rows(tmp_path)} == {
-        "m",
-        "m (incomplete-seeds, seed 2)",
-        "m (incomplete-seeds, seed 3)",
+        "m (seed 0,1)",
+        "m (seed 2, incomplete-seeds)",
+        "m (seed 3, incomplete-seeds)",
     }
 
 
@@ -242,7 +245,7 @@ def test_a_verdict_rests_on_the_corrected_p(tmp_path):
     tests = [test for row in rows(tmp_path) for test in row["tests"] if test["p"] < 0.05]
     assert tests
     assert {test["verdict"] for test in tests} == {"not shown"}
-    lines = printed(tmp_path, details=False)["Paired tests of the leader"]
+    lines = printed(tmp_path)["Paired tests"][:3]
     assert [(line[0], line[5]) for line in lines] == [
         ("a", f"{test['p_holm']:.3f}") for test in rows(tmp_path)[0]["tests"]
     ]

@@ -13,12 +13,13 @@ from sklearn import metrics
 from hypnobench.benchmark import evaluate, format_table
 from hypnobench.benchmark.stats.metrics import OVERALL
 from hypnobench.benchmark.stats.sleep import MEASURES, sleep_statistics
-from hypnobench.benchmark.stats.uncertainty import estimate, paired_test
+from hypnobench.benchmark.stats.uncertainty import Luck, estimate
 from hypnobench.benchmark.store.files import read_run
 from hypnobench.benchmark.tables.formats.agreement import format_scores
 from hypnobench.datasets import STAGES
 
 from support.stored import labels, printed, store_run
+from support.studies import contest_of
 
 ACCURACY = {"first": 0.8, "second": 0.78, "third-longest": 0.6}
 SEEDS, SUBJECTS, FOLDS = (0, 1), 12, 6
@@ -34,7 +35,7 @@ SKLEARN = {
 class Study:
     def __init__(self, results):
         def nights(model, accuracy, **fields):
-            shape = {"subjects": SUBJECTS, "folds": FOLDS, "epochs": 60}
+            shape = {"subjects": SUBJECTS, "folds": FOLDS, "epochs": 60, "seed_by_fold": True}
             runs = [store_run(results, model, accuracy, seed=s, **shape, **fields) for s in SEEDS]
             return [read_run(run).nights for run in runs]
 
@@ -45,7 +46,7 @@ class Study:
         }
         self.tables = printed(results)
         rows = json.loads(format_table(results, format="json"))
-        self.json = dict(zip([*ACCURACY, "leaky", "earlier"], rows, strict=True))
+        self.json = dict(zip([*ACCURACY, "earlier", "leaky"], rows, strict=True))
         self.csv = pd.read_csv(io.StringIO(format_table(results, format="csv")))
 
     def by_seed(self, model, metric):
@@ -77,7 +78,7 @@ def test_scores(study):
         overall = {name: study.by_seed(model, metric).mean() for name, metric in SKLEARN.items()}
         by_stage = study.by_seed(model, metrics.precision_recall_fscore_support)
         precision, recall, f1, _ = by_stage.mean(axis=0)
-        assert line == [
+        assert [cell.lstrip("†") for cell in line] == [
             *(model, "2", "1,416"),
             *(shown(name, value) for name, value in overall.items()),
             *(shown("f1", value) for value in f1),
@@ -93,7 +94,8 @@ def test_scores(study):
 def test_intervals_and_the_spread_of_seeds(study):
     for model, line in zip(study.json, study.tables["Uncertainty"], strict=True):
         folds = np.arange(SUBJECTS) if model == "leaky" else FOLD_OF
-        ends = {n: estimate(m, study.counts(model), folds).interval for n, m in OVERALL.items()}
+        counts, luck = study.counts(model), [Luck(seed=model == "leaky")]
+        ends = {n: estimate(m, counts, folds, luck=luck).interval for n, m in OVERALL.items()}
         assert line[1:] == [
             "12",
             *(span(name, ends[name]) for name in SKLEARN),
@@ -107,7 +109,8 @@ def test_intervals_and_the_spread_of_seeds(study):
 def test_paired_tests_have_holms_correction(study):
     kappas = {model: study.by_subject(model, metrics.cohen_kappa_score) for model in ACCURACY}
     pairs = list(combinations(ACCURACY, 2))
-    gains = {(a, b): paired_test(kappas[a], kappas[b], FOLD_OF).gain for a, b in pairs}
+    contest = contest_of(list(kappas.values()), FOLD_OF)
+    gains = dict(zip(pairs, contest.gains.values(), strict=True))
     lines = dict(zip(pairs, study.tables["Paired tests"], strict=True))
     corrected = 0
     for tests_left, (a, b) in zip((3, 2, 1), sorted(pairs, key=lambda p: gains[p].p), strict=True):
@@ -142,7 +145,10 @@ def test_gains(study, title, key, before, after):
     old = {name: study.by_seed(before, metric).mean() for name, metric in SKLEARN.items()}
     new = {name: study.by_seed(after, metric).mean() for name, metric in SKLEARN.items()}
     gains = {name: new[name] - old[name] for name in SKLEARN}
-    ends = estimate(OVERALL["kappa"], study.counts(after), FOLD_OF, study.counts(before)).interval
+    luck = [Luck(seed=after == "leaky"), Luck()]
+    ends = estimate(
+        OVERALL["kappa"], study.counts(after), FOLD_OF, study.counts(before), luck
+    ).interval
     [line] = study.tables[title]
     assert line[2:] == [
         *(shown("kappa", side["kappa"]) for side in (old, new)),
