@@ -26,7 +26,7 @@ def ranking(group: Group) -> Figure | None:
     reference = group.against if group.against in rows else rows[0]
     figure = Figure((WIDTH, 2 + 0.3 * len(rows)))
     scores, gains = figure.subplots(1, 2, sharey=True)
-    gains.axvline(0, color=GREY, linewidth=1)
+    _zero_line(gains)
     for place, row in enumerate(rows):
         look = MAY_BE_BEST if row in group.may_be_best else NOT_THE_BEST
         _point(scores, place, row.scores["kappa"], row.intervals["kappa"], look)
@@ -50,7 +50,7 @@ def forest(overall: Overall) -> Figure:
     figure.set_figheight(figure.get_figheight() + 0.8)
     for axes, rival in zip(panels, rivals, strict=True):
         axes.sharex(panels[0])
-        axes.axvline(0, color=GREY, linewidth=1)
+        _zero_line(axes)
         for place, section in enumerate(overall.entries):
             gain = overall.gain(section, rival, reference)
             _point(axes, place, gain.value, gain.interval, ONE_DATASET)
@@ -62,6 +62,11 @@ def forest(overall: Overall) -> Figure:
         axes.set_xlabel(f"Difference in kappa from\n{wrap(reference)}")
     _legend(figure, {"one dataset": ONE_DATASET, "their mean": ALL_DATASETS})
     return figure
+
+
+def _zero_line(axes: Axes) -> None:
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.locator_params(axis="x", nbins=5)  # signed numbers are wide
 
 
 def _point(axes: Axes, place: int, value: float, ends: Interval | None, look: Look) -> None:

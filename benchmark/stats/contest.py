@@ -67,23 +67,24 @@ class Contest(Generic[Rival]):
 
     @cached_property
     def challenges(self) -> dict[Rival, Pair[Rival]]:
-        """For each rival, the other one who is most surely ahead of it."""
-        shown = {frozenset([pair.first, pair.second]): pair.corrected for pair in self.pairs}
+        return {rival: self.challenge(rival) for rival in self.rivals if len(self.rivals) > 1}
 
-        def challenge(other: Rival, rival: Rival) -> Pair[Rival]:
+    def challenge(self, rival: Rival) -> Pair[Rival]:
+        """The test against the other one who is most surely ahead of it."""
+        own = (pair.against(rival) for pair in self.pairs if rival in (pair.first, pair.second))
+        shown = {pair.first: pair.corrected for pair in own}
+
+        def against(other: Rival) -> Pair[Rival]:
             gain, p = self.gain(other, rival), 1.0
             if gain.t > 0:
                 # Hsu's test is one-sided. So that it contradicts no test of the pair, it drops
                 # nobody whose interval holds zero, and keeps nobody who is shown to be worse.
                 p = max(dunnett(gain.t, gain.freedom, len(self.rivals) - 1), gain.p)
-                p = min(p, shown.get(frozenset([other, rival]), 1))
+                p = min(p, shown.get(other, 1))
             return Pair(other, rival, gain, p)
 
-        return {
-            rival: min(found, key=lambda pair: (pair.corrected, -pair.gain.value))
-            for rival in self.rivals
-            if (found := [challenge(other, rival) for other in self.rivals if other != rival])
-        }
+        tests = [against(other) for other in self.rivals if other != rival]
+        return min(tests, key=lambda pair: (pair.corrected, -pair.gain.value))
 
     @property
     def may_be_best(self) -> list[Rival]:

@@ -36,10 +36,11 @@ class CnnLstm(Network):
         "So is the schedule: after 10 passes without gain the learning rate falls to a tenth, "
         "though never below 1e-6, and after 30 training stops.",
         "Folds are by subject. The paper also describes a random split of epochs.",
+        "The quick recipe has no L2, under which it can stay on a plateau for most of its time.",
     )
     recipes = {
         "paper": (TRAIN,),
-        "quick": (TRAIN.quick(110, batch=12),),
+        "quick": (TRAIN.quick(110, batch=12, l2=0, clip=1),),
     }
 
     def __init__(self, rate: float, *, window: int = 5, units: int = 128) -> None:

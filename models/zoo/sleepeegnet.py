@@ -26,6 +26,9 @@ TRAIN = Phase(
     l2_on=("*weight*",),
     keep="mf1",
 )
+QUICK = TRAIN.quick(
+    110, batch=6, lr=1e-3, slow_lr=2e-4, slow=ON_FEATURES, l2=0, clip=1, teacher_forcing=0
+)
 
 
 class SleepEEGNet(Network):
@@ -49,12 +52,7 @@ class SleepEEGNet(Network):
         "The quick recipe does without teacher forcing: in a short run the decoder would learn "
         "only to repeat the stage it is shown.",
     )
-    recipes = {
-        "paper": (TRAIN,),
-        "quick": (
-            TRAIN.quick(110, batch=6, lr=5e-4, slow_lr=1e-4, slow=ON_FEATURES, teacher_forcing=0),
-        ),
-    }
+    recipes = {"paper": (TRAIN,), "quick": (QUICK,)}
 
     former_settings = {"attention": "additive", "inner_dropout": 0.5}
 

@@ -144,7 +144,8 @@ def set_rates(first, *, subjects, folds, rows=14, studies=2000):
         }
         differ = np.mean([equal.gain(0, other).p < ALPHA for other in range(1, rows)])
         led = replace(equal, gains=gains)
-        outcomes.append((0 not in equal.may_be_best, differ, 0 not in led.may_be_best))
+        best, behind = (each.challenge(0).verdict == "differ" for each in (equal, led))
+        outcomes.append((best, differ, behind))
     return SetRates(*np.mean(outcomes, axis=0))
 
 
