@@ -3,6 +3,7 @@ from .deploy.live.replaying import live_cost as live_cost
 from .deploy.live.replaying import replay as replay
 from .deploy.live.server import serve as serve
 from .deploy.scoring import score as score
+from .deploy.summarising import summary as summary
 from .reports.explaining import explain as explain
 from .reports.page import report as report
 from .runner.importing.importer import import_predictions as import_predictions

@@ -22,9 +22,10 @@ from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import TICK_SECONDS, atomic, require_writable, state
 from hypnobench.datasets.common.mapping import mapped
 from hypnobench.datasets.night import Night, Signal, epoch_samples
+from hypnobench.datasets.signals.screening import Mask, unusable_epochs
 
 # Part of every key. Raise it whenever the same files and settings would give another night.
-VERSION = 4
+VERSION = 7
 NIGHTS, READINGS = "nights", "readings"
 OUR_FILE = re.compile(r"(\.partial-[0-9a-f]{8}-)?[0-9a-f]{32}\.(npy|json|lock)")
 
@@ -37,10 +38,11 @@ class Prepared(NamedTuple):
 class Origin:
     """The file of a cached signal. It is mapped for as long as anyone holds the array."""
 
-    __slots__ = ("_array", "_file", "digest", "shape")  # a corpus has thousands
+    __slots__ = ("_array", "_file", "digest", "shape", "unusable")  # a corpus has thousands
 
-    def __init__(self, path: Path, digest: str, shape: tuple[int, int]) -> None:
+    def __init__(self, path: Path, digest: str, shape: tuple[int, int], unusable: str) -> None:
         self._file, self.digest, self.shape = str(path), digest, shape
+        self.unusable = unusable  # a bit for each epoch, in hexadecimal
         self._array: weakref.ref[Signal] | None = None
 
     @property
@@ -87,7 +89,7 @@ class CachedNight(Night):
         facts = {f.name: getattr(self, f.name) for f in fields(Night) if f.name != "signal"}
         if origin_of(self) is None:
             return _plain, (facts | {"signal": self.signal},)
-        return _mapped, (self.origin.path, self.origin.digest, facts)
+        return _mapped, (self.origin.path, self.origin.digest, self.origin.unusable, facts)
 
 
 def origin_of(night: Night) -> Origin | None:
@@ -102,6 +104,14 @@ def digest_of(night: Night) -> str:
     if origin := origin_of(night):
         return origin.digest
     return hashlib.sha256(np.ascontiguousarray(night.signal, "<f4").data).hexdigest()
+
+
+def unusable_in(night: Night) -> Mask:
+    """Which of its epochs hold no EEG. A cached night was screened when it was written."""
+    if origin := origin_of(night):
+        bits = np.frombuffer(bytes.fromhex(origin.unusable), np.uint8)
+        return np.unpackbits(bits, count=len(night.stages)).astype(bool)
+    return unusable_epochs(night.signal)
 
 
 def stamp(path: Path) -> list[object]:
@@ -213,6 +223,7 @@ def _write(path: Path, prepared: Prepared, digest: str | None) -> Prepared:
         "stages": night.stages.tolist(),
         "scorers": None if night.scorers is None else np.asarray(night.scorers).tolist(),
         "digest": digest or digest_of(night),
+        "unusable": np.packbits(unusable_epochs(night.signal)).tobytes().hex(),
         "warnings": list(prepared.warnings),
         "checksum": checksum,
         "state": state(path),
@@ -236,11 +247,13 @@ def _open(path: Path, facts: dict[str, Any]) -> Prepared:
         "stages": np.array(facts["stages"], np.int8),
         "scorers": facts["scorers"] and np.array(facts["scorers"], np.int8),
     }
-    return Prepared(_mapped(path, facts["digest"], night), tuple(facts["warnings"]))
+    return Prepared(
+        _mapped(path, facts["digest"], facts["unusable"], night), tuple(facts["warnings"])
+    )
 
 
-def _mapped(path: Path, digest: str, facts: dict[str, Any]) -> Night:
-    origin = Origin(path, digest, (len(facts["stages"]), epoch_samples(facts["rate"])))
+def _mapped(path: Path, digest: str, unusable: str, facts: dict[str, Any]) -> Night:
+    origin = Origin(path, digest, (len(facts["stages"]), epoch_samples(facts["rate"])), unusable)
     return CachedNight(**facts, signal=origin.signal(), origin=origin)
 
 

@@ -12,14 +12,21 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from hypnobench.datasets.cache import Prepared, cached, digest_of, origin_of, remembered
+from hypnobench.datasets.cache import (
+    Prepared,
+    cached,
+    digest_of,
+    origin_of,
+    remembered,
+    unusable_in,
+)
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.parallel import map_nights
 from hypnobench.datasets.common.version import SHARED_CODE
 from hypnobench.datasets.duplicates import copies_among
 from hypnobench.datasets.hypnograms.account import Account
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages, W
-from hypnobench.datasets.signals.quality import cleaned, review
+from hypnobench.datasets.signals.quality import about_unusable, cleaned, review
 from hypnobench.datasets.signals.resampling import resample
 
 Wake = int | Literal["all"]
@@ -89,6 +96,8 @@ class Dataset:
         if count > 1:
             raise InputError(f"{count} nights have the id {commonest!r}. Give each its own.")
         notes = [*warnings, *(note for entry in entries for note in entry.warnings)]
+        for night in () if facts.get("simulated") else nights:
+            notes += [f"{night.id}: {note}" for note in about_unusable(night, unusable_in(night))]
         copies = _copies(nights)
         for first, *others in copies:
             for copy in others:

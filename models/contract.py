@@ -60,6 +60,8 @@ class Model:
     """For a setting that was added later: its value in the weights that were saved without it."""
     has_layers: ClassVar[bool] = False
     """Whether it is a network, and so has the setting `adapt`."""
+    skips_flat: ClassVar[bool] = False
+    """Whether it keeps flat epochs out of what it measures on a night. See `Stager.predict`."""
 
     lookahead: int | None = 0
     """How many later epochs can change an epoch's result; None is the rest of the night."""

@@ -1,11 +1,15 @@
 """Reasons not to trust a staging: how a recording differs from what the weights have seen."""
 
 from collections.abc import Sequence
+from math import inf
 
+from hypnobench.datasets.duplicates import recognise
+from hypnobench.datasets.night import EPOCH_SECONDS, Night
 from hypnobench.datasets.signals.channels import canonical
 from hypnobench.models.stager import Stager
 
 AMPLITUDE_FACTOR = 3  # people differ by about two
+SHORT_MINUTES = 180
 
 
 def about_weights(stager: Stager) -> list[str]:
@@ -40,3 +44,22 @@ def about_amplitude(stager: Stager, microvolts: float) -> list[str]:
         f"The amplitude is {microvolts:.3g} uV, but the training data's was "
         f"{seen.amplitude:.3g} uV. Check the channel, its unit and its gain."
     ]
+
+
+def about_length(stager: Stager, usable_epochs: int) -> list[str]:
+    minutes, seen = usable_epochs * EPOCH_SECONDS / 60, stager.trained_on
+    usual = sum(seen.stages.values()) / seen.nights if seen and seen.nights else inf
+    short = 0 < minutes < SHORT_MINUTES and usable_epochs < usual / 2
+    if stager.model.lookahead is not None or not short:
+        return []
+    return [
+        f"The recording is short, with {minutes:g} min of EEG. These weights compare each epoch "
+        "with the whole night, and are less sure in naps and excerpts, above all of N3."
+    ]
+
+
+def about_having_seen(stager: Stager, night: Night) -> list[str]:
+    people = [prints for source in stager.seen for prints in source.people or ()]
+    if not recognise(dict(enumerate(people)), [night]):
+        return []
+    return ["These weights learnt from this night, so their agreement with its scorer is too high."]

@@ -2,7 +2,7 @@
 
 import logging
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from inspect import signature
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
 
+from hypnobench.datasets.cache import unusable_in
 from hypnobench.datasets.common.errors import InputError, unknown
 from hypnobench.datasets.common.mapping import on_disk
 from hypnobench.datasets.night import (
@@ -23,6 +24,8 @@ from hypnobench.datasets.night import (
 )
 from hypnobench.datasets.signals.denoising import denoise
 from hypnobench.datasets.signals.offsets import without_offsets
+from hypnobench.datasets.signals.quality import cleaned
+from hypnobench.datasets.signals.screening import Mask, blank_epochs
 from hypnobench.models.contract import (
     Arrays,
     DivergedError,
@@ -31,6 +34,7 @@ from hypnobench.models.contract import (
     Probabilities,
     Training,
 )
+from hypnobench.models.guarding import Guard, training_masks
 from hypnobench.models.recipe import Kernels
 from hypnobench.models.registry.catalogue import MODELS, ModelLike
 from hypnobench.models.registry.fingerprint import fingerprint
@@ -55,6 +59,8 @@ class Stager:
     trained_on: TrainedOn | None = None
     seen: tuple[Seen, ...] = (Seen(),)
     """All that it has learnt from, earliest first. By default that is not known."""
+    screens: bool = True
+    """False for signals whose epochs without EEG have been made blank already."""
 
     @classmethod
     def untrained(cls, setup: Setup, rate: float, seed: int = 0) -> Self:
@@ -128,6 +134,10 @@ class Stager:
         return self.model.rate
 
     @property
+    def guard(self) -> Guard:
+        return Guard(self.model, self.screens and (self.trained_on is None or self.trained_on.eeg))
+
+    @property
     def card(self) -> Card:
         """What a weights file records beside its arrays."""
         return Card(
@@ -166,9 +176,11 @@ class Stager:
     ) -> History:
         """`dataset`, where the nights come from one, is named in the weights."""
         self.seen += (Seen.of([*train, *validation], dataset),)
-        train, validation = ([_hide_flat(night) for night in side] for side in (train, validation))
-        self.trained_on = _describe(train, dataset)
-        train, validation = map(self._prepare_nights, (train, validation))
+        masks, eeg = training_masks(train)
+        self.trained_on = _describe(train, masks, dataset).model_copy(update={"eeg": eeg})
+        train = self._prepare_nights(train, masks)
+        masks = [unusable_in(night) if eeg else blank_epochs(night.signal) for night in validation]
+        validation = self._prepare_nights(validation, masks)
         training = replace(training, recipe=self.setup.phases)
         with self.model.seeded(training.seed):
             return self.model.fit(train, validation, training) or []
@@ -176,22 +188,32 @@ class Stager:
     def predict(self, signal: Signal, kernels: Kernels = "float32") -> Probabilities:
         """One row of five probabilities for every epoch.
 
+        Epochs without EEG get a guess too, but a model that measures the night never sees them.
         With "auto", a network computes in bfloat16 where that is faster, and a little less exactly.
         """
         if kernels not in get_args(Kernels):
             raise unknown("kernels", kernels, get_args(Kernels))
-        signal, predict = self._prepare(signal), self.model.predict
+        predict = self.model.predict
         chosen = {"kernels": kernels} if "kernels" in signature(predict).parameters else {}
-        return self._checked(predict(signal, **chosen), (len(signal), len(STAGES)))
+
+        def stage(shown: Signal) -> Probabilities:
+            return self._checked(predict(self._prepare(shown), **chosen), (len(shown), len(STAGES)))
+
+        return self.guard.predict(stage, self._valid(signal))
 
     def stream(self) -> Callable[[Signal], Probabilities]:
         """A function that takes a night's epochs one by one and stages each from the past alone."""
         self.refuse_adapting("live staging")
-        stage = self.model.stream()
-        return lambda epoch: self._checked(stage(self._prepare(epoch[None])[0]), (len(STAGES),))
+
+        def begin() -> Callable[[Signal], Probabilities]:
+            stage = self.model.stream()
+            return lambda epoch: self._checked(stage(self._prepare(epoch[None])[0]), (len(STAGES),))
+
+        guarded = self.guard.stream(begin)
+        return lambda epoch: guarded(self._valid(epoch[None])[0])
 
     def explain(self, signal: Signal) -> Arrays:
-        return self.model.explain(self._prepare(signal))
+        return self.model.explain(self._prepare(self._valid(signal)))
 
     def with_adapt(self, adapt: Adapt) -> Self:
         """The same weights with another `adapt`. They hold the pooled statistics either way."""
@@ -209,7 +231,7 @@ class Stager:
                 'Stager.load(WEIGHTS).with_adapt("none").save(COPY).'
             )
 
-    def _prepare(self, signal: Signal) -> Signal:
+    def _valid(self, signal: Signal) -> Signal:
         signal = np.asarray(signal, dtype=np.float32)
         samples = epoch_samples(self.rate)
         if signal.shape[1:] != (samples,) or not len(signal):
@@ -217,23 +239,30 @@ class Stager:
                 f"{self.setup.name} takes one or more epochs at {self.rate:g} Hz, as (epochs, "
                 f"{samples}), but the signal has shape {signal.shape}. Resample it first."
             )
-        finite = np.isfinite(signal).all(axis=1, keepdims=True)
-        if not finite.all():
-            signal = np.where(finite, signal, np.float32(0))
+        return cleaned(signal)
+
+    def _prepare(self, signal: Signal) -> Signal:
         signal = without_offsets(signal)
         return denoise(signal) if self.setup.changes.get("denoise") else signal
 
-    def _prepare_nights(self, nights: Sequence[Night]) -> list[Night]:
-        prepared = enumerate(self._prepare(night.signal) for night in nights)
-        changed = on_disk(
-            (n, signal)
-            for n, signal in prepared
-            if not np.may_share_memory(signal, nights[n].signal)
-        )
-        return [
-            replace(night, signal=changed[n]) if n in changed else night
-            for n, night in enumerate(nights)
-        ]
+    def _prepare_nights(self, nights: Sequence[Night], unusable: Sequence[Mask]) -> list[Night]:
+        """Unusable epochs lose their stages."""
+
+        def changed() -> Iterator[tuple[int, Signal]]:
+            for number, night in enumerate(nights):
+                shown = self._prepare(self.guard.shown(self._valid(night.signal), unusable[number]))
+                if not np.may_share_memory(shown, night.signal):
+                    yield number, shown
+
+        signals, prepared = on_disk(changed()), []
+        for number, (night, mask) in enumerate(zip(nights, unusable, strict=True)):
+            signal = signals.get(number, night.signal)
+            changes: dict[str, Any] = {"stages": np.where(mask, np.int8(UNSCORED), night.stages)}
+            if len(signal) < len(mask):
+                scorers = None if night.scorers is None else night.scorers[:, ~mask]
+                changes = {"stages": night.stages[~mask], "scorers": scorers}
+            prepared.append(replace(night, signal=signal, **changes))
+        return prepared
 
     def _checked(self, output: Probabilities, shape: tuple[int, ...]) -> Probabilities:
         name, probabilities = self.setup.name, np.asarray(output, dtype=np.float32)
@@ -262,16 +291,18 @@ def stage_together(
     kernels: Kernels,
 ) -> list[Probabilities | Exception]:
     """The next epoch of each of the model's streams: its row, or what went wrong with it."""
-    prepared = [stager._prepare(epoch[None])[0] for epoch in epochs]
-    advance = getattr(streams[0], "advance", None)  # as a network's `Stream` has
-    together = advance(streams, np.stack(prepared), kernels) if advance else None
-    rows: list[Probabilities | Exception] = []
-    for number, (stream, epoch) in enumerate(zip(streams, prepared, strict=True)):
+    prepared = stager._prepare(stager._valid(np.stack(epochs)))
+    shown = np.flatnonzero(~(flat_epochs(prepared) & stager.guard.cuts)).tolist()
+    advance = getattr(streams[0], "advance", None) if shown else None  # as a network's `Stream` has
+    together = advance([streams[n] for n in shown], prepared[shown], kernels) if advance else None
+    even = np.full(len(STAGES), 1 / len(STAGES), np.float32)
+    rows: list[Probabilities | Exception] = [even] * len(streams)
+    for place, number in enumerate(shown):
         try:
-            row = stream(epoch) if together is None else together[number]
-            rows.append(stager._checked(row, (len(STAGES),)))
+            row = streams[number](prepared[number]) if together is None else together[place]
+            rows[number] = stager._checked(row, (len(STAGES),))
         except Exception as error:  # a model may be anyone's code
-            rows.append(error)
+            rows[number] = error
     return rows
 
 
@@ -280,15 +311,12 @@ def amplitude(signal: Signal) -> float:
     return float(np.median(signal.std(axis=1)))
 
 
-def _hide_flat(night: Night) -> Night:
-    stages = np.where(flat_epochs(night.signal), np.int8(UNSCORED), night.stages)
-    return replace(night, stages=stages)
-
-
-def _describe(nights: Sequence[Night], dataset: "Dataset | None") -> TrainedOn:
+def _describe(
+    nights: Sequence[Night], unusable: Sequence[Mask], dataset: "Dataset | None"
+) -> TrainedOn:
     amplitudes, counts = [], np.zeros(len(STAGES), int)
-    for night in nights:
-        if len(scored := np.flatnonzero(night.stages != UNSCORED)):
+    for night, mask in zip(nights, unusable, strict=True):
+        if len(scored := np.flatnonzero((night.stages != UNSCORED) & ~mask)):
             amplitudes.append(
                 amplitude(night.signal[scored[:: len(scored) // AMPLITUDE_EPOCHS + 1]])
             )

@@ -41,6 +41,8 @@ class TrainedOn(BaseModel, frozen=True):
     """The median over scored epochs of their standard deviation, in microvolts."""
     other_channels: tuple[str, ...] = ()
     """Those that serve as well, in the order of choice."""
+    eeg: bool = True
+    """False if it was some other signal. Nothing but a blank epoch is then held back from them."""
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -1,10 +1,11 @@
-"""`bench train`, `bench score` and `bench export`."""
+"""`bench train`, `bench score`, `bench summary` and `bench export`."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 from hypnobench import benchmark, datasets
-from hypnobench.benchmark.cli.options import Changes, Data, Json, Scored, Trained, handed_on
+from hypnobench.benchmark.cli.options import Changes, Data, Json, Labels, Scored, Trained, handed_on
 
 
 def train(
@@ -31,6 +32,8 @@ def score(
     *recordings: Path,
     trained: Trained,
     reading: Scored = Scored(),
+    lights_off: str | None = None,
+    lights_on: str | None = None,
     out: Path = Path(),
     as_json: Json = False,
 ) -> int:
@@ -40,8 +43,25 @@ def score(
         print(scored.to_json(orient="records", indent=2))
     else:
         for row in scored[scored.error.isna()].to_dict("records"):
-            print(_in_words(row))
+            print(_in_words(row["recording"], row, row["stages_file"]))
     return 1 if scored.error.notna().any() else 0
+
+
+def summary(
+    hypnogram: Path,
+    /,
+    *,
+    recording: Path | None = None,
+    channel: str | None = None,
+    labels: Labels = Labels(),
+    lights_off: str | None = None,
+    lights_on: str | None = None,
+    out: Path = Path(),
+    as_json: Json = False,
+) -> None:
+    """Give the sleep statistics, a picture and an EDF+ file of any hypnogram."""
+    row = benchmark.summary(**handed_on(locals()))
+    print(json.dumps(row, indent=2) if as_json else _in_words(hypnogram, row, row["summary_file"]))
 
 
 def export(*, trained: Trained, out: Path | None = None) -> None:
@@ -49,15 +69,19 @@ def export(*, trained: Trained, out: Path | None = None) -> None:
     print(benchmark.export(**handed_on(locals())))
 
 
-def _in_words(row: dict[Any, Any]) -> str:
-    from hypnobench.benchmark.stats.metrics import plain
+def _in_words(source: object, row: dict[Any, Any], written: str) -> str:
+    from pandas import isna
+
     from hypnobench.benchmark.stats.sleep import MEASURES
 
-    lines = ["{recording}: {epochs} epochs, {unscored} unscored, in {stages_file}".format(**row)]
+    lines = [f"{source}: {row['epochs']} epochs, {row['unscored']} unscored, in {written}"]
+    for key, name in {"lights_off": "Lights off", "lights_on": "Lights on"}.items():
+        if not isna(row[key]):
+            lines.append(f"  {name:<24}after {row[key] / 60:.1f} min")
     for key, name in (MEASURES | {"acc": "ACC", "mf1": "MF1", "kappa": "kappa"}).items():
         if key in row:
             form = "{:.1f} min" if "minutes" in key else "{:.2f}" if key == "kappa" else "{:.1%}"
-            lines.append(f"  {name:<24}{'-' if plain(row[key]) is None else form.format(row[key])}")
+            lines.append(f"  {name:<24}{'-' if isna(row[key]) else form.format(row[key])}")
     if "compared" in row:
         lines.append(
             "  The agreement is over the {compared} epochs that the scorer staged, "
@@ -66,4 +90,4 @@ def _in_words(row: dict[Any, Any]) -> str:
     return "\n".join(lines)
 
 
-COMMANDS = (train, score, export)
+COMMANDS = (train, score, summary, export)

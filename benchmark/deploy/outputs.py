@@ -1,31 +1,27 @@
-"""The files that `bench score` writes for a night."""
+"""The files that `bench score` and `bench summary` write for a night."""
 
 import json
+from collections.abc import Iterable
 from datetime import datetime
+from itertools import count, groupby
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import edfio
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from scipy.signal import welch
 
-from hypnobench.benchmark.deploy.epochs import likeliest, stages_csv
-from hypnobench.benchmark.reports.drawing.hypnograms import (
-    draw_hypnogram,
-    draw_probabilities,
-    epoch_edges,
-)
-from hypnobench.benchmark.reports.drawing.style import save, styled
+from hypnobench.benchmark.deploy.epochs import stages_csv
+from hypnobench.datasets.common.clock import Start
 from hypnobench.datasets.common.files import atomic
-from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages, flat_epochs
+from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
+from hypnobench.datasets.loading.folders.corrections import checksum, is_corrected
+from hypnobench.datasets.night import EPOCH_SECONDS, STAGES
 from hypnobench.models.contract import Probabilities
 
 FORMAT = 1
 EDF_LABELS = [f"Sleep stage {stage}" for stage in "W123R?"]  # as Sleep-EDF has them
 EDF_YEARS = range(1985, 2085)
-SHOWN_HERTZ = (0.5, 30)
+SURE = 0.6  # the probability of the likeliest stage, below which an epoch is doubtful
 
 
 class Outputs(NamedTuple):
@@ -33,64 +29,90 @@ class Outputs(NamedTuple):
     edf: Path
     png: Path
     json: Path
+    doubtful: Path
 
     @classmethod
-    def of(cls, recording: Path, folder: Path) -> Self:
-        stem = Path(recording.name.removesuffix(".gz")).stem
-        return cls(*(folder / f"{stem}.stages.{suffix}" for suffix in cls._fields))
+    def of(cls, recording: Path, folder: Path, word: str = "") -> Self:
+        stem = Path(recording.name.removesuffix(".gz")).stem + word
+        endings = ("stages.csv", "stages.edf", "stages.png", "stages.json", "doubtful.edf")
+        return cls(*(folder / f"{stem}.{ending}" for ending in endings))
+
+    @classmethod
+    def sparing_corrections(cls, recording: Path, folder: Path) -> Self:
+        """Under the first name whose stages nobody has changed."""
+        words = (f".new-{number}" if number else "" for number in count())
+        return next(each for word in words if not (each := cls.of(recording, folder, word)).edited)
+
+    @property
+    def edited(self) -> list[Path]:
+        return [path for path in (self.csv, self.edf) if is_corrected(path)]
 
     def write(
-        self, night: Night, probabilities: Probabilities, summary: dict[str, Any], title: str
+        self, staged: Hypnogram, probabilities: Probabilities, record: dict[str, Any]
     ) -> None:
-        """`night` has the scorer's stages, if there are any."""
-        report = json.dumps({"format": FORMAT} | summary, indent=2, allow_nan=False) + "\n"
-        for path, text in ((self.csv, stages_csv(probabilities)), (self.json, report)):
-            with atomic(path) as partial:
-                partial.write_text(text, "utf-8")
-        with atomic(self.edf) as partial:
-            _as_edf(likeliest(probabilities), night.start).write(partial)
-        save(_picture(night, probabilities, title), self.png)
+        """All but the picture."""
+        # If this is cut short, an earlier record's checksums would make new stages seem corrected.
+        self.json.unlink(missing_ok=True)
+        write_text(self.csv, stages_csv(probabilities))
+        write_hypnogram(self.edf, staged)
+        _write_annotations(self.doubtful, staged.start, _doubts(probabilities))
+        checksums = {"csv_sha256": checksum(self.csv), "edf_sha256": checksum(self.edf)}
+        write_record(self.json, record | checksums)
 
 
-def _as_edf(stages: Stages, start: datetime | None) -> edfio.Edf:
-    date = start.date() if start and start.year in EDF_YEARS else None
-    return edfio.Edf(
+def identity(path: Path) -> object:
+    """The same for every name of a file: through links, and where letter case does not count."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path.absolute()
+    return status.st_dev, status.st_ino
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    write_text(path, json.dumps({"format": FORMAT} | record, indent=2, allow_nan=False) + "\n")
+
+
+def write_hypnogram(path: Path, hypnogram: Hypnogram) -> None:
+    epochs = zip(hypnogram.onsets.tolist(), hypnogram.stages, strict=True)
+    rows = ((onset, hypnogram.epoch_seconds, EDF_LABELS[stage]) for onset, stage in epochs)
+    _write_annotations(path, hypnogram.start, rows)
+
+
+def is_doubtful(probabilities: Probabilities) -> np.ndarray:
+    return np.asarray(probabilities.max(axis=1) < SURE)
+
+
+def _doubts(probabilities: Probabilities) -> Iterable[tuple[float, float, str]]:
+    """One annotation for each run of epochs with the same doubt."""
+
+    def doubt(epoch: int) -> str:
+        if np.isnan(row := probabilities[epoch]).any():
+            return "No EEG"
+        second, first = np.argsort(row)[-2:]
+        return f"Doubtful: {STAGES[first]} or {STAGES[second]}" if row[first] < SURE else ""
+
+    for text, run in groupby(range(len(probabilities)), doubt):
+        if text:
+            epochs = list(run)
+            yield epochs[0] * EPOCH_SECONDS, len(epochs) * EPOCH_SECONDS, text
+
+
+def _write_annotations(path: Path, start: Start, rows: Iterable[tuple[float, float, str]]) -> None:
+    dated = start if isinstance(start, datetime) else None
+    edf = edfio.Edf(
         [],
-        recording=edfio.Recording(startdate=date),
-        starttime=start.time() if start else None,
-        annotations=[
-            edfio.EdfAnnotation(epoch * EPOCH_SECONDS, EPOCH_SECONDS, EDF_LABELS[stage])
-            for epoch, stage in enumerate(stages)
-        ],
+        recording=edfio.Recording(
+            startdate=dated.date() if dated and dated.year in EDF_YEARS else None
+        ),
+        starttime=start.time() if isinstance(start, datetime) else start,
+        # A file needs at least one.
+        annotations=[edfio.EdfAnnotation(*row) for row in [*rows] or [(0, 0, "No doubtful epoch")]],
     )
-
-
-@styled()
-def _picture(night: Night, probabilities: Probabilities, title: str) -> Figure:
-    hypnograms = {"Scorer": night.stages} if (night.stages != UNSCORED).any() else {}
-    hypnograms["Model"] = likeliest(probabilities)
-    figure = Figure(figsize=(10, 4.2 + 1.4 * len(hypnograms)))
-    heights = [1] * len(hypnograms) + [1, 1.5]
-    *above, middle, below = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    for axes, (label, stages) in zip(above, hypnograms.items(), strict=True):
-        draw_hypnogram(axes, stages, label)
-    draw_probabilities(middle, probabilities)
-    _draw_spectrogram(below, night)
-    below.set_xlabel("Hours from the start of the recording")
-    figure.suptitle(title)
-    return figure
-
-
-def _draw_spectrogram(axes: Axes, night: Night) -> None:
-    hertz, power = welch(night.signal, night.rate, nperseg=round(4 * night.rate))
-    shown = (SHOWN_HERTZ[0] <= hertz) & (hertz <= SHOWN_HERTZ[1])
-    decibels = 10 * np.log10(power[:, shown] + 1e-12)
-    decibels[flat_epochs(night.signal)] = np.nan
-    low, high = np.nanpercentile(decibels, [2, 98])
-    extent = (0, epoch_edges(len(power))[-1], hertz[shown][0], hertz[shown][-1])
-    image = axes.imshow(
-        decibels.T, origin="lower", aspect="auto", extent=extent, vmin=low, vmax=high
-    )
-    axes.set_ylabel("Frequency (Hz)")
-    bar = axes.inset_axes((1.012, 0, 0.015, 1))
-    axes.figure.colorbar(image, cax=bar, label="Power (dB re 1 µV²/Hz)")
+    with atomic(path) as partial:
+        edf.write(partial)

@@ -28,9 +28,10 @@ def hypnograms(run: Run) -> Figure | None:
         panels = cells[index].subgridspec(3, 1).subplots(sharex=True, squeeze=False)
         scorer, model, probabilities = panels.ravel()
         scorer.set_title(f"{place} night: {one_line(night.id)}, kappa {_kappa(night):.3f}")
-        draw_hypnogram(scorer, night.stages, "Scorer")
-        draw_hypnogram(model, night.predicted, "Model")
-        draw_probabilities(probabilities, night.probabilities)
+        seconds = run.manifest.data.epoch_seconds(night.id)
+        draw_hypnogram(scorer, night.stages, "Scorer", seconds)
+        draw_hypnogram(model, night.predicted, "Model", seconds)
+        draw_probabilities(probabilities, night.probabilities, seconds)
         probabilities.set_xlabel("Hours")
     return figure
 

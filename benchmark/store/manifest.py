@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from hypnobench.benchmark.protocol.sides import FoldSubjects, Overlap, SelectOn, Split
+from hypnobench.datasets.night import EPOCH_SECONDS
 
 FORMAT = 3
 
@@ -30,6 +31,11 @@ class DataRecord(Record):
     stage_codes: str | None = None
     stage_column: str | None = None
     label_seconds: float | None = None
+    short_epochs: dict[str, int] = {}
+    """By night: the seconds of an epoch, where the scorer's were not 30. Not before format 3."""
+
+    def epoch_seconds(self, night: str) -> int:
+        return self.short_epochs.get(night, EPOCH_SECONDS)
 
 
 class WeightsRecord(Record):

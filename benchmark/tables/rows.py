@@ -159,7 +159,8 @@ class Row:
     def sleep(self) -> Floats:
         """Sleep statistics as (nights of every seed, scorer and model, measures)."""
         nights = [night for run in self.runs for night in run.nights]
-        pairs = [paired_statistics(night.stages, night.predicted) for night in nights]
+        step = self.manifest.data.epoch_seconds
+        pairs = [paired_statistics(n.stages, n.predicted, step(n.id)) for n in nights]
         return np.reshape(pairs, (len(nights), 2, len(MEASURES)))
 
     @cached_property

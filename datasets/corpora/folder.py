@@ -1,17 +1,20 @@
 """A folder of a lab's own recordings and hypnograms."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+from hypnobench.datasets.common.clock import DAY
 from hypnobench.datasets.common.errors import InputError, listed
 from hypnobench.datasets.common.files import unfetched
 from hypnobench.datasets.dataset import Dataset, FileUse, Wake
 from hypnobench.datasets.hypnograms import formats
 from hypnobench.datasets.hypnograms.hints import Hints
+from hypnobench.datasets.hypnograms.reading import parse_hypnogram
 from hypnobench.datasets.loading.finding import NightFiles
 from hypnobench.datasets.loading.folders import pairing
 from hypnobench.datasets.loading.folders.candidates import choose
+from hypnobench.datasets.loading.folders.corrections import is_corrected
 from hypnobench.datasets.loading.folders.manifest import Entry, find_manifest, read_manifest
 from hypnobench.datasets.loading.folders.people import People
 from hypnobench.datasets.loading.gathering import gather
@@ -20,9 +23,11 @@ from hypnobench.datasets.loading.job import Job, Outcome
 from hypnobench.datasets.loading.listing import files_in, find_recordings
 from hypnobench.datasets.loading.names import is_prediction, night_name
 from hypnobench.datasets.loading.options import Options
+from hypnobench.datasets.loading.parts import Series, series_among
 from hypnobench.datasets.loading.preparation import WIDENED
 from hypnobench.datasets.night import EPOCH_SECONDS
 from hypnobench.datasets.signals.channels import canonical
+from hypnobench.datasets.signals.readers import span_of
 
 # The tables and notes that studies keep beside their nights.
 NOT_HYPNOGRAMS = ("participants", "readme", "license", "licence", "changes", "sums")
@@ -89,6 +94,8 @@ class Folder:
         wanted = [entry.recording for entry in entries if entry.hypnogram is None]
         self.named = pairing.pair(recordings, self.hypnograms, wanted)
         self.related = pairing.relate(recordings, self.hypnograms)
+        corrected = [file for file in files_in(self.path) if is_corrected(file)]
+        self.corrected = pairing.pair(recordings, corrected, wanted)
         self.subjects = {
             entry: entry.subject
             or self.people.subject_of(Path(self.inventory.name(entry.recording)))
@@ -97,17 +104,41 @@ class Folder:
         self.used: dict[Entry, Outcome] = {}
 
     def read(self, hints: Hints, channel: str | None, wake: Wake) -> None:
-        jobs = [self.job(entry, hints, channel, wake) for entry in self.entries]
+        wholes = self.wholes(hints)
+        jobs = [self.job(e, hints, channel, wake, wholes.get(e.recording)) for e in self.entries]
         outcomes = zip(self.entries, gather(jobs, self.inventory), strict=True)
         self.used = {entry: outcome for entry, outcome in outcomes if outcome.prepared}
 
-    def job(self, entry: Entry, hints: Hints, channel: str | None, wake: Wake) -> Job:
+    def wholes(self, hints: Hints) -> dict[Path, Series]:
+        """Recordings that share a hypnogram are the parts of a night, or views of the same time."""
+        sharing = defaultdict(list)
+        wholes: dict[Path, Series] = {}
+        for entry in self.entries:
+            sharing[entry.hypnogram].append(entry.recording)
+        for hypnogram, files in sharing.items():
+            if hypnogram is None or len(files) == 1:
+                continue
+            parts = {f: whole for whole in series_among(files, DAY / 2) for f in whole.files}
+            stages = parse_hypnogram(hypnogram, hints)
+            lengths = [span_of(file)[1] for file in files]
+            of_all = stages.start is None and stages.end > (max(lengths) + sum(lengths)) / 2
+            if of_all and len(parts) < len(files):
+                raise InputError(
+                    f"{hypnogram} is longer than any of {listed([f.name for f in files])}, whose "
+                    "start times do not follow each other. Give each part its own hypnogram."
+                )
+            wholes |= parts
+        return wholes
+
+    def job(
+        self, entry: Entry, hints: Hints, channel: str | None, wake: Wake, whole: Series | None
+    ) -> Job:
         recording, id = entry.recording, self.ids[entry.recording]
         if entry.hypnogram:
             files = NightFiles(recording, (entry.hypnogram,))
         else:
-            named, related = self.named[recording], self.related[recording]
-            files = NightFiles(recording, tuple(named), related=tuple(related))
+            related = self.related[recording] or self.corrected[recording]
+            files = NightFiles(recording, tuple(self.named[recording]), related=tuple(related))
         return Job(
             dataset="folder",
             read_labels=choose,
@@ -118,6 +149,7 @@ class Folder:
             hints=hints,
             channel=entry.channel or channel,
             wake=wake,
+            whole=whole,
         )
 
     def files(self) -> tuple[FileUse, ...]:
@@ -128,7 +160,7 @@ class Folder:
     def reason(self, file: Path) -> str:
         """Why a file that was never opened is passed over."""
         if is_prediction(file):
-            return "written by bench score"
+            return "written by hypnobench, and not corrected since"
         if file in self.related:
             return "a recording that is not in the manifest"
         if file.name.lower().endswith(self.suffixes):
@@ -175,6 +207,14 @@ class Folder:
             ],
             "Used for several recordings": [
                 f for f, n in Counter(by_name.values()).items() if n > 1
+            ],
+            "A model's stages with corrections, which flatter that model in any test": [
+                file for entry, file in by_name.items() if file in self.corrected[entry.recording]
+            ],
+            "The parts of one night, which need one subject in a manifest.csv": [
+                file
+                for series in series_among(e.recording for e in sources if not self.subjects[e])
+                for file in series.files
             ],
             WIDENED: [sources[e] for e in sources if self.used[e].epoch_seconds != EPOCH_SECONDS],
         }

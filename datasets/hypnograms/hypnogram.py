@@ -12,6 +12,7 @@ from hypnobench.datasets.common.clock import DAY, MOST_DAYS, Start, since_midnig
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms.account import Account
 from hypnobench.datasets.night import UNSCORED, Stages
+from hypnobench.datasets.signals.markers import UNSAID, Lights
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,7 @@ Timing = Literal["position", "seconds", "clock"]
 Shift = tuple[float, str | None]  # seconds, and a warning if they rest on a guess
 # Times that differ by no more than this are the same: many files give only whole seconds.
 SLACK = 1.01
+ZONES = sorted(np.arange(-14, 14.5, 0.5).tolist(), key=lambda hours: (hours % 1, abs(hours)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +44,7 @@ class Hypnogram:
     open_ended: bool = False
     account: Account | None = None
     warnings: tuple[str, ...] = ()
+    lights: Lights = UNSAID
 
     @property
     def end(self) -> float:
@@ -51,7 +54,7 @@ class Hypnogram:
         """In time order with each epoch once. Two stages for one moment are refused."""
         if (np.diff(self.onsets) >= self.epoch_seconds - SLACK).all():
             return self
-        scored = self._rows(np.flatnonzero(self.stages != UNSCORED))
+        scored = self.rows(np.flatnonzero(self.stages != UNSCORED))
         steps = np.diff(scored.onsets)
         repeated = (steps < SLACK) & (np.diff(scored.stages) == 0)
         # A scorer may restart the epochs after a pause, which shortens the one before.
@@ -60,15 +63,16 @@ class Hypnogram:
         if clashes.any() or overlaps.sum() > max(len(steps) / 10, 1):
             raise InputError(
                 f"{self.source}: stages overlap at {scored.onsets[np.argmax(overlaps) + 1]:g} s. "
-                "Keep one scoring of one night in a file, with onsets as plain seconds."
+                "Keep one scoring of one night in a file, with onsets as plain seconds"
+                f"{', which summer time does not repeat' * (self.timing == 'clock')}."
             )
-        scored = scored._rows(np.flatnonzero(np.r_[True, ~repeated][: len(scored.onsets)]))
+        scored = scored.rows(np.flatnonzero(np.r_[True, ~repeated][: len(scored.onsets)]))
         blank = np.unique(self.onsets[self.stages == UNSCORED])
         for edge in (SLACK, self.epoch_seconds - SLACK):
             blank = blank[scored._at(blank + edge) == UNSCORED]
         stages = np.r_[scored.stages, np.full(len(blank), UNSCORED)].astype(np.int8)
         merged = replace(self, onsets=np.r_[scored.onsets, blank], stages=stages)
-        return merged._rows(np.arange(len(stages)))
+        return merged.rows(np.arange(len(stages)))
 
     def at(self, times: Seconds) -> Stages:
         """The stage at each time, and unscored where there is none."""
@@ -85,6 +89,7 @@ class Hypnogram:
             shift, doubt = self._shift_without_start(seconds, other, lead)
         else:
             shift, doubt = self._shift_by_clock(self.start, start, seconds, other)
+            self._refuse_another_zone(shift, seconds, other)
         if self._overlap(shift, seconds) <= 0:
             raise InputError(
                 f"{self.source} and {other} have no time in common: the stages begin "
@@ -92,7 +97,8 @@ class Hypnogram:
                 f"lasts {seconds:g} s. Check that they belong together, and their dates and times."
             )
         warnings = (*self.warnings, f"{self.source}: {doubt}") if doubt else self.warnings
-        return replace(self, onsets=self.onsets + shift, start=start, warnings=warnings)
+        onsets, lights = self.onsets + shift, self.lights.shifted(shift)
+        return replace(self, onsets=onsets, start=start, lights=lights, warnings=warnings)
 
     def continued(self, seconds: float) -> Self:
         """With an open end closed at `seconds`. The epochs must be in order."""
@@ -142,6 +148,19 @@ class Hypnogram:
             return best, f"With no date in common, it is laid on the first day of {other}."
         return best, None
 
+    def _refuse_another_zone(self, shift: float, seconds: float, other: str) -> None:
+        """Stages that miss the signal, but would fill it if the clock were put forward or back."""
+        length = self.end - self.onsets.min()
+        if length - self._overlap(shift, seconds) < 900 or length < 0.75 * seconds:
+            return
+        fitting = [hours for hours in ZONES if self._fits(shift + 3600 * hours, seconds)]
+        for hours in fitting[:1]:
+            raise InputError(
+                f"{self.source} would fit {other} if its times were {abs(hours):g} h "
+                f"{'later' if hours > 0 else 'earlier'}. One of them may be in UTC, another time "
+                "zone or summer time. Give the stages in the recording's time, or as seconds."
+            )
+
     def _shift_without_start(self, seconds: float, other: str, lead: float) -> Shift:
         if lead > SLACK and isinstance(self.start, time):
             cropped = since_midnight(self.start) - lead
@@ -167,7 +186,7 @@ class Hypnogram:
     def _ends_with(self, shift: float, seconds: float) -> bool:
         return abs(self.end + shift - seconds) < self.epoch_seconds
 
-    def _rows(self, rows: NDArray[np.intp]) -> Self:
+    def rows(self, rows: NDArray[np.intp]) -> Self:
         rows = rows[np.argsort(self.onsets[rows], kind="stable")]
         return replace(self, onsets=self.onsets[rows], stages=self.stages[rows])
 

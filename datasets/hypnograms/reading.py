@@ -10,8 +10,15 @@ from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.hints import Hints, Partner
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.hypnograms.parsing.file import LabelFile
-from hypnobench.datasets.hypnograms.steps import durations, meaning, other_events, sense
+from hypnobench.datasets.hypnograms.steps import (
+    durations,
+    meaning,
+    other_events,
+    sense,
+    summer_time,
+)
 from hypnobench.datasets.hypnograms.steps.epochs import lay
+from hypnobench.datasets.signals.markers import lights_among
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +63,9 @@ def to_hypnogram(events: Events, hints: Hints, partner: Partner | None = None) -
     events = durations.with_possible_times(events)
     unscaled = events
     events, step = durations.in_seconds(events, hints, partner)
+    events = summer_time.with_an_even_clock(events, partner)
+    unknown = events.stages == meaning.UNKNOWN
+    lights = lights_among(zip(events.onsets[unknown], events.labels[unknown], strict=True))
     events = other_events.without_other_events(events, hints.codes)
     if unscaled.lacks_step and hints.seconds is None:
         for warning in sense.question_the_step(unscaled, partner):
@@ -78,6 +88,7 @@ def to_hypnogram(events: Events, hints: Hints, partner: Partner | None = None) -
         start=events.start,
         from_header=events.from_header,
         open_ended=open_ended,
+        lights=lights,
         warnings=tuple(f"{events.source}: {note}" for note in events.warnings),
         account=Account(
             format=events.format,

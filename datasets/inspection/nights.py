@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from hypnobench.datasets.cache import unusable_in
 from hypnobench.datasets.dataset import Dataset
 from hypnobench.datasets.inspection.accounts import account_facts, files_in_words
 from hypnobench.datasets.inspection.counts import aligned, stage_counts
@@ -11,7 +12,7 @@ from hypnobench.datasets.night import STAGES, Night
 
 
 def inspect(dataset: Dataset) -> pd.DataFrame:
-    """One row for each night: its subject, channel and rate, and its epochs of each stage."""
+    """One row for each night, with its epochs of each stage and how many hold no EEG."""
     return pd.DataFrame(map(_row, dataset.nights))
 
 
@@ -32,6 +33,7 @@ def summary(dataset: Dataset) -> dict[str, Any]:
         "epochs": sum(stages.values()),
         "stages": stages,
         "unscored": sum(row["unscored"] for row in rows),
+        "unusable": sum(row["unusable"] for row in rows),
         "published": dict(dataset.published),
         "missing": list(dataset.missing),
         "duplicates": [list(group) for group in dataset.duplicates],
@@ -51,7 +53,7 @@ def describe(dataset: Dataset) -> str:
     facts = summary(dataset)
     found = {key: facts[key] for key in ("subjects", "nights", "epochs")} | facts["stages"]
     counts = [["", "found", *(["published", "difference"] if dataset.published else [])]]
-    for name, count in (found | {"unscored": facts["unscored"]}).items():
+    for name, count in (found | {key: facts[key] for key in ("unscored", "unusable")}).items():
         counts.append([name, f"{count:,}"])
         if (published := dataset.published.get(name)) is not None:
             counts[-1] += [
@@ -87,4 +89,5 @@ def _row(night: Night) -> dict[str, Any]:
         "channel": night.channel,
         "rate": float(night.rate),
         **stage_counts(night.stages),
+        "unusable": int(unusable_in(night).sum()),
     }

@@ -17,7 +17,8 @@ from hypnobench.datasets.loading.preparation import labelled
 from hypnobench.datasets.night import EPOCH_SECONDS, Night, epoch_samples
 from hypnobench.datasets.signals.channels import microvolts_per
 from hypnobench.datasets.signals.quality import cleaned
-from hypnobench.datasets.signals.recording import Recording, from_raw
+from hypnobench.datasets.signals.readers import from_raw
+from hypnobench.datasets.signals.recording import Recording
 
 log = logging.getLogger(__name__)
 OWN_CODES = "0=W,1=N1,2=N2,3=N3,4=REM,-1=?"

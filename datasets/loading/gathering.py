@@ -30,7 +30,7 @@ from hypnobench.datasets.dataset import FileUse
 from hypnobench.datasets.hypnograms.parsing.notes import possible_sidecars, shared_sidecars
 from hypnobench.datasets.loading.inventory import Inventory
 from hypnobench.datasets.loading.job import Job, Outcome
-from hypnobench.datasets.signals.recording import files_of
+from hypnobench.datasets.signals.readers import files_of
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from hypnobench.datasets.dataset import FileUse
 from hypnobench.datasets.hypnograms.account import Account
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.loading.listing import walk
-from hypnobench.datasets.signals.recording import companions, files_of
+from hypnobench.datasets.signals.readers import companions, files_of
 
 
 class Inventory:

@@ -15,10 +15,11 @@ from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.loading.finding import NightFiles
 from hypnobench.datasets.loading.inventory import Inventory
+from hypnobench.datasets.loading.parts import Series
 from hypnobench.datasets.loading.preparation import labelled
 from hypnobench.datasets.night import EPOCH_SECONDS, Stages
 from hypnobench.datasets.signals.channels import Spellings
-from hypnobench.datasets.signals.recording import files_of, read_recording, read_spelled
+from hypnobench.datasets.signals.readers import files_of, read_recording, read_spelled
 
 
 class Labels(NamedTuple):
@@ -52,6 +53,8 @@ class Job:
     hints: Hints
     channel: str | Spellings | None
     wake: Wake
+    whole: Series | None = None
+    """The night that the recording is a part of, if its hypnogram is that of the whole."""
     calibrated: bool = True
     excused: tuple[type[InputError], ...] = ()
     """The faults for which the night is left out. Any other refuses the dataset."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.loading.names import is_prediction, named_as_labels
 from hypnobench.datasets.signals.edf import open_edf
-from hypnobench.datasets.signals.recording import (
+from hypnobench.datasets.signals.readers import (
     EDF_SUFFIXES,
     FIF_SUFFIXES,
     fif_annotations,

@@ -39,8 +39,8 @@ def named_as_labels(path: Path) -> bool:
 
 
 def is_prediction(path: Path) -> bool:
-    """What `bench score` writes must never come back as a scorer's labels."""
-    return path.stem.lower().endswith(".stages")
+    """What `bench score` and `bench summary` write must not pass for a scorer's labels."""
+    return path.stem.lower().endswith((".stages", ".doubtful", ".summary"))
 
 
 def entities(path: Path) -> set[str]:

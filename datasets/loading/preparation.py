@@ -1,14 +1,16 @@
 """A recording and its hypnogram to a night."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hypnobench.datasets.cache import Prepared
-from hypnobench.datasets.common.clock import dated
+from hypnobench.datasets.common.clock import Start, dated
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.files import require_file
 from hypnobench.datasets.dataset import Wake, sleep_period
@@ -16,12 +18,15 @@ from hypnobench.datasets.hypnograms.hints import Hints, Partner
 from hypnobench.datasets.hypnograms.hypnogram import SLACK, Hypnogram, Seconds, places_in_runs
 from hypnobench.datasets.hypnograms.reading import parse_hypnogram
 from hypnobench.datasets.night import EPOCH_SECONDS, UNSCORED, Night, Stages
-from hypnobench.datasets.signals.quality import review
-from hypnobench.datasets.signals.recording import Recording, read_recording
+from hypnobench.datasets.signals.markers import Lights, in_true_time
+from hypnobench.datasets.signals.quality import about_unusable, review
+from hypnobench.datasets.signals.readers import read_recording
+from hypnobench.datasets.signals.recording import Recording
 from hypnobench.datasets.signals.resampling import resample
+from hypnobench.datasets.signals.screening import unusable_epochs
 
 log = logging.getLogger(__name__)
-WIDENED = "Epochs of 20 s are widened to 30 s, so times in sleep statistics are 1.5 times too long"
+WIDENED = "Epochs of 20 s are widened to 30 s, with 5 s of signal on either side"
 
 
 def labelled(
@@ -67,35 +72,63 @@ def read_night(
     label_seconds: float | None = None,
 ) -> Night:
     """A recording's whole epochs from its first second on, unscored without a hypnogram."""
+    hints = Hints.of(stage_codes, stage_column, label_seconds)
     path = Path(path).expanduser()
+    return read_whole(path, channel, hypnogram=hypnogram, hints=hints, rate=rate).night
+
+
+class Whole(NamedTuple):
+    """`start` is what the file tells of it, and `warnings` have been logged."""
+
+    night: Night
+    start: Start
+    lights: Lights
+    warnings: list[str]
+    scored: Hypnogram | None
+
+
+def read_whole(
+    path: Path,
+    channel: str | None,
+    preferred: Sequence[str] = (),
+    *,
+    hypnogram: Path | str | None,
+    hints: Hints,
+    rate: float | None = None,
+) -> Whole:
     require_file(path, "a recording")
-    recording = read_recording(path, channel)
+    recording = read_recording(path, channel, preferred)
     onsets = np.arange((recording.seconds + 1e-3) // EPOCH_SECONDS) * EPOCH_SECONDS
     if not len(onsets):
         raise InputError(f"{path} lasts {recording.seconds:g} s, less than one epoch of 30 s.")
     stages = np.full(len(onsets), UNSCORED, np.int8)
-    notes = list(recording.warnings)
+    notes, lights, scored = list(recording.warnings), recording.lights, None
     if hypnogram is not None:
-        hints = Hints.of(stage_codes, stage_column, label_seconds)
-        scored = parse_hypnogram(
-            Path(hypnogram).expanduser(), hints, Partner(str(path), recording.seconds)
-        )
-        scored = _laid_on(recording, scored)
+        partner = Partner(str(path), recording.seconds)
+        scored = _laid_on(recording, parse_hypnogram(Path(hypnogram).expanduser(), hints, partner))
         stages = scored.at(onsets + EPOCH_SECONDS / 2)
         stages = _outside_gaps(stages, onsets, EPOCH_SECONDS, recording)
         notes += _differences(scored, recording)
+        lights = scored.lights.otherwise(lights)
         for warning in scored.warnings:
             log.warning(warning)
     night = _night(recording, onsets, stages, path.stem, path.stem)
-    for note in notes + review(night.signal):
+    notes += review(night.signal) + about_unusable(night, unusable_epochs(night.signal))
+    for note in notes:
         log.warning(f"{path}: {note}")
     rate = rate or round(night.rate)
-    return replace(night, rate=rate, signal=resample(night.signal, rate))
+    night = replace(night, rate=rate, signal=resample(night.signal, rate))
+    return Whole(night, recording.start, lights, notes, scored)
 
 
 def _laid_on(recording: Recording, hypnogram: Hypnogram) -> Hypnogram:
-    seconds = recording.seconds
+    seconds, lost = recording.seconds, sum(pause.lost for pause in recording.pauses)
     placed = hypnogram.ordered().placed(recording.start, seconds, recording.source, recording.lead)
+    # A scorer's program shows the stored samples without their pauses, and counts its time so.
+    if lost and placed.timing != "clock" and placed.end < seconds - lost / 2:
+        note = f"{placed.source}: Its times are taken to leave out the recording's pauses."
+        onsets = in_true_time(placed.onsets, recording.pauses)
+        placed = replace(placed, onsets=onsets, warnings=(*placed.warnings, note))
     return placed.continued(seconds)
 
 
@@ -136,7 +169,6 @@ def _outside_gaps(stages: Stages, onsets: Seconds, length: int, recording: Recor
 def _differences(hypnogram: Hypnogram, recording: Recording) -> list[str]:
     """How the stages and the signal fail to cover each other."""
     outside = hypnogram.onsets[(hypnogram.stages != UNSCORED) & ~_inside(hypnogram, recording)]
-    length = hypnogram.epoch_seconds
     late, early = hypnogram.onsets[0], recording.seconds - hypnogram.end
     notes = []
     if before := int((outside < 0).sum()):
@@ -144,12 +176,8 @@ def _differences(hypnogram: Hypnogram, recording: Recording) -> list[str]:
     if after := int((outside >= 0).sum()):
         notes.append(f"{after:,} scored epoch(s) outrun the signal and are left out.")
     if late > EPOCH_SECONDS - 0.01:
-        notes.append(f"The stages start {late:,.0f} s after the signal.")
+        zone = " Are both in one time zone?" if hypnogram.timing == "clock" and late > 1700 else ""
+        notes.append(f"The stages start {late:,.0f} s after the signal.{zone}")
     if early > EPOCH_SECONDS - 0.01:
         notes.append(f"The stages stop {early:,.0f} s before the signal.")
-    if (
-        hypnogram.timing == "clock"
-        and (np.abs(np.diff(hypnogram.onsets) - length - 3600) < 1).any()
-    ):
-        notes.append("The clock jumps an hour. If summer time began, give onsets in seconds.")
     return notes

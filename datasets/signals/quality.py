@@ -1,15 +1,18 @@
-"""Telling EEG from what only claims to be."""
+"""What is odd about a signal, and the gain and offset of one that is not calibrated."""
 
 from typing import Any
 
 import numpy as np
 
-from hypnobench.datasets.night import Signal, flat_epochs
+from hypnobench.datasets.night import Night, Signal, flat_epochs
+from hypnobench.datasets.signals.screening import Mask
 
 # The standard deviation of a typical epoch, in microvolts. A wrong unit is off by a thousand.
 LEAST_AMPLITUDE, MOST_AMPLITUDE = 1, 500
 LEAST_OFFSET = 50  # microvolts. Behind a high-pass filter, an epoch's mean is a few
 USUAL_AMPLITUDE = 20
+COARSEST = 0.3  # of that deviation. The rounding of such steps is as strong as the faster rhythms
+STRAY = 0.01  # of the epochs. So many can be taken for noise by mistake
 
 
 def usual_gain(samples: Signal, length: int) -> float:
@@ -37,7 +40,7 @@ def offset_epochs(signal: Any) -> Any:
 
 
 def review(signal: Signal) -> list[str]:
-    """Warnings about flat epochs, offsets and an amplitude that is not that of EEG."""
+    """Warnings about flat epochs, offsets, coarse steps and an odd amplitude."""
     warnings = []
     if flat := int(flat_epochs(signal).sum()):
         warnings.append(f"{flat:,} of {len(signal):,} epochs are flat, missing or not finite.")
@@ -50,6 +53,13 @@ def review(signal: Signal) -> list[str]:
                 f"The amplitude is about {amplitude:.3g} uV, where EEG has 5 to 100. "
                 "Check the channel and its unit."
             )
+        steps = np.diff(np.sort(varying))
+        step = np.median(np.where(steps > 0, steps, np.inf).min(axis=1))
+        if step > COARSEST * amplitude:
+            warnings.append(
+                f"The signal moves in steps of {step:.3g} uV, which are too coarse for EEG. "
+                "Export it again with a smaller physical range."
+            )
         # A stray epoch at the amplifier's limit is an artefact, and not worth a word.
         if (shifted := offset_epochs(varying)).mean() > 0.1:
             level = np.median(np.abs(varying[shifted].mean(axis=1)))
@@ -58,3 +68,14 @@ def review(signal: Signal) -> list[str]:
                 "amplifier. It is removed from each epoch before a model sees it."
             )
     return warnings
+
+
+def about_unusable(night: Night, unusable: Mask) -> list[str]:
+    """Of those that are not simply flat."""
+    stray = max(STRAY * len(unusable), 2)
+    if unusable.sum() <= stray or (count := (~flat_epochs(night.signal[unusable])).sum()) <= stray:
+        return []
+    return [
+        f"{count:,} of {len(unusable):,} epochs hold no EEG, but noise, hum, drift, heartbeats or "
+        "a dead lead. Check the electrodes and the channel."
+    ]

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from hypnobench.datasets.night import UNSCORED, Signal, flat_epochs
+from hypnobench.datasets.night import UNSCORED, Signal
 from hypnobench.models.layers.spectrogram import Spectrogram
 from hypnobench.models.training.samplers import ScaledNight
 from hypnobench.models.training.trainable import Trainable
@@ -49,17 +49,16 @@ def measure_spectra(network: Trainable, nights: Sequence[ScaledNight]) -> None:
 def adapted(network: T, signal: Signal) -> T:
     """A twin that shares the network's parameters, with the statistics of this night.
 
-    Flat epochs are left out. A signal with too few others keeps the pooled statistics.
+    A night of too few epochs keeps the pooled statistics.
     """
-    usable = torch.tensor(~flat_epochs(signal)).nonzero()[:, 0]
-    if len(usable) < FEWEST_EPOCHS:
+    if len(signal) < FEWEST_EPOCHS:
         return network
-    count = max(2, min(len(usable), MOST_EPOCHS) // (network.window + network.epochs_before))
-    starts = torch.linspace(0, len(usable) - network.window, count).round().long()
+    count = max(2, min(len(signal), MOST_EPOCHS) // (network.window + network.epochs_before))
+    starts = torch.linspace(0, len(signal) - network.window, count).round().long()
     within = torch.arange(
         -network.context - network.epochs_before, network.window + network.context
     )
-    chosen = usable[(starts[:, None] + within) % len(usable)]
+    chosen = (starts[:, None] + within) % len(signal)
 
     night = torch.tensor(signal, dtype=torch.float32, device=network.device)
     twin = deepcopy(network, {id(weight): weight for weight in network.parameters()})

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from hypnobench.models.layers import LSTM, BatchNorm, Dropout, Linear
 from hypnobench.models.layers.branches import FIRST_FILTERS, TwoBranches
 from hypnobench.models.networks.bases import StatefulNetwork
-from hypnobench.models.recipe import Phase
+from hypnobench.models.recipe import Augmentation, Phase
 
 PRETRAIN = Phase(
     name="pretrain",
@@ -31,6 +31,12 @@ FINETUNE = Phase(
     l2=1e-3,
     l2_on=FIRST_FILTERS,
 )
+GAINS = (Augmentation("gain", 0.75, 1.33, chance=1),)
+QUICK = (
+    PRETRAIN.quick(140, batch=32, lr=1e-3, augment=GAINS),
+    # In so few steps, one night at a time would leave the network suited to the last one.
+    FINETUNE.quick(20, sampler="windows", batch=8, lr=3e-4, frozen=("cnn",), augment=GAINS),
+)
 
 
 class DeepSleepNet(StatefulNetwork):
@@ -46,10 +52,7 @@ class DeepSleepNet(StatefulNetwork):
         "Batch norm's statistics are measured after training, without dropout; the paper's "
         "running average (decay 0.999) never leaves its initial value in a short run.",
     )
-    recipes = {
-        "paper": (PRETRAIN, FINETUNE),
-        "quick": (PRETRAIN.quick(70, batch=50, lr=1e-3), FINETUNE.quick(8, lr=2e-4)),
-    }
+    recipes = {"paper": (PRETRAIN, FINETUNE), "quick": QUICK}
 
     def __init__(self, rate: float, *, window: int = 25, units: int = 512) -> None:
         super().__init__(rate, window=window)

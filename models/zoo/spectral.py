@@ -30,6 +30,7 @@ class Spectral(Model):
     """`causal` uses the past alone, for live scoring. `penalty` is the L2 on the coefficients."""
 
     needs_rate = RATE
+    skips_flat = True
     citation = "No paper: this suite's baseline, with scikit-learn's LogisticRegression."
     deviations = ("Of more than 500,000 training epochs, every second, third or so is fitted on.",)
 

@@ -11,7 +11,8 @@ from hypnobench.datasets import Dataset, InputError, find_recordings, load
 from support.corpora import (
     NAMES,
     START,
-    pitch,
+    about_files,
+    assert_stages,
     runs,
     tones,
     write_annotations,
@@ -34,13 +35,6 @@ def night(path, stages=STAGES):
 def clock_table(path, start, labels, form="%H:%M:%S"):
     rows = (f"{start + timedelta(0, 30 * n):{form}},30,{label}\n" for n, label in enumerate(labels))
     path.write_text("time,duration,stage\n" + "".join(rows))
-
-
-def assert_stages(night, stages):
-    """The labels are these, and each lies on the signal that tells it."""
-    assert night.stages.tolist() == stages
-    heard = np.abs(np.fft.rfft(night.signal)).argmax(axis=1) / 30
-    assert np.allclose(heard[night.stages >= 0], pitch(night.stages[night.stages >= 0]))
 
 
 def warned(dataset, *parts):
@@ -156,7 +150,7 @@ def test_a_folder_that_mixes_units_rates_and_formats(bench, tmp_path):
     ):
         assert_stages(found, expected)
         assert found.signal.std() == pytest.approx(40 / np.sqrt(2), rel=0.01)
-    assert len(dataset.warnings) == 2
+    assert len(about_files(dataset.warnings)) == 2
     options = ["--stage-codes", "yasa", "--folds", 2, "--results", tmp_path / "runs", "--json"]
     [run] = json.loads(bench("run", "--model", "spectral", "--data", folder, *options).out)
     assert run["kappa"] > 0.95
@@ -202,7 +196,7 @@ def test_bids_names_tell_who_is_who(tmp_path):
         (tmp_path / f"{stem}_channels.tsv").write_text("name\ttype\nC4-M1\tEEG\n")
     dataset = load(data=tmp_path)
     assert [night.subject for night in dataset.nights] == ["sub-1", "sub-1", "sub-2"]
-    assert (dataset.folds, dataset.warnings) == (2, ())
+    assert (dataset.folds, about_files(dataset.warnings)) == (2, [])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -10,7 +10,7 @@ import pytest
 from hypnobench.datasets import InputError, available, load, read_night
 from hypnobench.datasets.catalogue import DATASETS
 
-from support.corpora import pitch
+from support.corpora import about_files, pitch
 from support.layouts import WRITERS, erring, write_corpus, write_lines
 
 PEOPLE = dict.fromkeys(["sleep-edf-st", "isruc-2", "boas", "mros", "chat", "abc"], 2)
@@ -219,7 +219,7 @@ def test_a_second_scorer_of_isruc_may_stop_a_little_early_or_be_absent(tmp_path)
     dataset = load("isruc-3", data=tmp_path)
     assert (dataset.nights[0].scorers[1] == -1).tolist() == [False] * 38 + [True] * 2
     assert [night.scorers for night in dataset.nights[1:]] == [None, None]
-    assert sum("scorer" in note for note in dataset.warnings) == 2
+    assert sum("scorer" in note for note in about_files(dataset.warnings)) == 2
 
 
 def test_subgroups_of_isruc_are_never_mixed(tmp_path):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hypnobench.datasets import InputError, load, read_night
-from hypnobench.datasets.signals.channels import ChannelError, choose, microvolts_per
+from hypnobench.datasets.signals.channels import ChannelError, choose, microvolts_per, suggest
 from hypnobench.datasets.signals.edf import open_edf
-from hypnobench.datasets.signals.recording import read_recording
+from hypnobench.datasets.signals.readers import read_recording
 from hypnobench.datasets.signals.resampling import resample
 
 from support.corpora import START, tones, write_csv, write_edf
@@ -77,6 +77,10 @@ def test_an_amplitude_unlike_eeg_is_reported(tmp_path, caplog):
     assert "amplitude" in caplog.text
 
 
+def pick(labels, wanted):
+    return suggest("a.edf", labels) if wanted is None else choose("a.edf", labels, wanted)
+
+
 @pytest.mark.parametrize(
     ("labels", "wanted", "picks"),
     [
@@ -90,7 +94,7 @@ def test_an_amplitude_unlike_eeg_is_reported(tmp_path, caplog):
     ],
 )
 def test_channels_are_matched_or_derived(labels, wanted, picks):
-    assert choose("a.edf", labels, wanted) == picks
+    assert pick(labels, wanted) == picks
 
 
 @pytest.mark.parametrize(
@@ -99,7 +103,7 @@ def test_channels_are_matched_or_derived(labels, wanted, picks):
 )
 def test_an_ambiguous_or_absent_channel_lists_what_there_is(labels, wanted):
     with pytest.raises(ChannelError, match=f"a.edf.*{', '.join(labels)}"):
-        choose("a.edf", labels, wanted)
+        pick(labels, wanted)
 
 
 @pytest.mark.parametrize("rate", [64, 128, 199.5, 512])

@@ -87,7 +87,7 @@ def test_stages_have_their_textbook_spectra():
         return 10 * np.log10(np.median([ours / n2 for ours, n2 in levels]))
 
     hertz = HERTZ
-    nights = [(n.stages, welch(n.signal, 100, nperseg=200)[1]) for n in map(simulate, range(8))]
+    nights = [(n.stages, welch(n.signal, 100, nperseg=200)[1]) for n in map(simulate, range(14))]
     assert decibels(N3, 0.5, 2) > 3 and decibels(N1, 0.5, 2) < -2
     assert decibels(REM, 12, 15) < -2
     assert decibels(W, 18, 25) > 3 and decibels(W, 8, 11) > 0

@@ -238,3 +238,15 @@ if __name__ == "__main__":
     else:
         real = os.environ.get("HYPNOBENCH_TEST_DATA")
         write_sleep_edf(folder, name, real=real and Path(real), **sizes)
+
+
+def about_files(warnings):
+    """Without those that tones earn for being no EEG."""
+    return [warning for warning in warnings if "hold no EEG" not in warning]
+
+
+def assert_stages(night, stages):
+    """The labels are these, and each lies on the signal that tells it."""
+    assert night.stages.tolist() == list(stages)
+    heard = np.abs(np.fft.rfft(night.signal)).argmax(axis=1) / 30
+    assert np.allclose(heard[night.stages >= 0], pitch(night.stages[night.stages >= 0]))

@@ -20,6 +20,7 @@ from hypnobench.datasets.night import flat_epochs
 from hypnobench.datasets.signals.denoising import denoise
 from hypnobench.datasets.signals.offsets import without_offsets
 from hypnobench.datasets.signals.resampling import resample
+from hypnobench.datasets.signals.screening import unusable_epochs
 from hypnobench.models import (
     Augmentation,
     EpochNetwork,
@@ -38,6 +39,8 @@ from hypnobench.models.layers.branches import TwoBranches
 from hypnobench.models.networks.segmenting import SegmentingNetwork
 from hypnobench.models.recipe import Balancing, Loss
 from hypnobench.models.registry.setups import Setup
+
+from support.junk import junk
 
 RECORD = Path(__file__).parents[1] / "fixtures/shared-code.json"
 RATE = 32
@@ -190,6 +193,11 @@ OUTPUTS = {
     "resampling up": lambda: sample(resample(night(0).signal, 100)),
     "resampling down": lambda: sample(resample(night(0).signal, 20)),
     "flat epochs": lambda: [flat_epochs(ladder(1e-3, 1e1) * WAVE).sum()],
+    "epochs without EEG": lambda: [
+        unusable_epochs(simulate_night(epochs=20).signal / 2**step + junk(kind, 20, 100)).sum()
+        for kind in ("white", "ecg")
+        for step in (0, 6)
+    ],
     "offsets": lambda: sample(without_offsets(ladder(1, 1e3) + 20 * WAVE).mean(axis=1)),
     "seeds of folds": lambda: [seed_of_fold(seed, 1) % 1000 / 1000 for seed in range(3)],
     "denoising": lambda: sample(denoise(night(0).signal)),

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-from hypnobench.benchmark.deploy.epochs import kernels_for, prepare_epoch
+from hypnobench.benchmark.deploy.epochs import kernels_for
 from hypnobench.benchmark.deploy.live.night import LiveNight
 from hypnobench.datasets.night import Signal
 from hypnobench.models.stager import Stager, stage_together
@@ -46,7 +46,7 @@ class Batcher:
 
     def _answer(self, batch: list[Waiting]) -> None:
         streams = [waiting.night.stream for waiting in batch]
-        epochs = [prepare_epoch(waiting.epoch, self.stager.rate) for waiting in batch]
+        epochs = [waiting.night.prepare(waiting.epoch) for waiting in batch]
         rows = stage_together(self.stager, streams, epochs, kernels_for(self.stager))
         for (night, _, answer), epoch, row in zip(batch, epochs, rows, strict=True):
             if isinstance(row, Exception):

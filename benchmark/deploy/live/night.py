@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hypnobench.benchmark.deploy.epochs import LABELS, likeliest, stage_offline
+from hypnobench.benchmark.deploy.epochs import LABELS, likeliest, prepare_epochs, stage_offline
 from hypnobench.benchmark.deploy.live.feedback import Feedback, Rule
 from hypnobench.benchmark.deploy.live.protocol import MOST_HOURS, Hello, RefusalError, checksum
 from hypnobench.datasets.night import EPOCH_SECONDS, STAGES, Signal, epoch_samples, flat_epochs
@@ -31,7 +31,7 @@ class LiveNight:
         self.recent: Signal = np.zeros(0, np.float32)  # the last epoch's worth of samples
         self.rows: list[Probabilities] = []
         self.amplitudes: list[float] = []
-        self.stream = stager.model.stream()
+        self.stream, self.screen = stager.model.stream(), stager.guard.screen()
         # For staging with hindsight. On disk, so that memory does not grow with the night.
         self.spool = TemporaryFile()  # noqa: SIM115
 
@@ -67,6 +67,9 @@ class LiveNight:
             self.checksum = checksum(taken, self.checksum)
             if self.received == end:
                 yield self.recent
+
+    def prepare(self, epoch: Signal) -> Signal:
+        return prepare_epochs(epoch[None], self.screen(epoch[None]), self.stager.rate)[0]
 
     def add(self, prepared: Signal, row: Probabilities) -> dict[str, Any]:
         """Keep an epoch that has been staged, and give the answer to its device."""

@@ -9,13 +9,15 @@ from uuid import uuid4
 
 import pandas as pd
 
-from hypnobench.benchmark.deploy.epochs import LABELS, read_for
+from hypnobench.benchmark.deploy.epochs import LABELS
 from hypnobench.benchmark.deploy.live.device import Device
 from hypnobench.benchmark.deploy.live.protocol import parse_alarm
 from hypnobench.benchmark.stats.metrics import OVERALL, confusion, plain, scores
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.common.extras import require_extra
 from hypnobench.datasets.corpora.simulated import simulate_night
+from hypnobench.datasets.hypnograms.hints import Hints
+from hypnobench.datasets.loading.preparation import read_whole
 from hypnobench.datasets.night import EPOCH_SECONDS, STAGES, UNSCORED, Night
 from hypnobench.models.doubts import about_channel
 
@@ -55,15 +57,9 @@ def replay(
         log.info(f"Playing at the server's --max-speed, {speed:g} times real time.")
     if isinstance(recording, str | Path):
         trained_on = (server["channel"],) if server["channel"] else ()
-        played = read_for(
-            trained_on,
-            Path(recording).expanduser(),
-            channel,
-            hypnogram=hypnogram,
-            stage_codes=stage_codes,
-            stage_column=stage_column,
-            label_seconds=label_seconds,
-        )
+        hints = Hints.of(stage_codes, stage_column, label_seconds)
+        path = Path(recording).expanduser()
+        played = read_whole(path, channel, trained_on, hypnogram=hypnogram, hints=hints).night
         for warning in about_channel(trained_on, played.channel):
             log.warning(f"{recording}: {warning}")
     else:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hypnobench.benchmark.deploy.epochs import kernels_for, prepare_epoch
+from hypnobench.benchmark.deploy.epochs import kernels_for, prepare_epochs
 from hypnobench.benchmark.deploy.live.feedback import Rule
 from hypnobench.benchmark.deploy.live.protocol import MOST_MESSAGE_BYTES, parse_alarm
 from hypnobench.benchmark.runner.machine import on_free_cores
@@ -98,7 +98,8 @@ def build_server(
 def _warm_up(stager: Stager) -> None:
     """Pay for late imports, and find a broken model, before a device is waiting."""
     noise = np.random.default_rng(0).normal(0, 20, epoch_samples(2 * stager.rate))
-    epoch = prepare_epoch(noise.astype(np.float32), stager.rate)
+    signal = noise.astype(np.float32)[None]
+    [epoch] = prepare_epochs(signal, np.zeros_like(stager.guard.screen()(signal)), stager.rate)
     [row] = stage_together(stager, [stager.model.stream()], [epoch], kernels_for(stager))
     if isinstance(row, Exception):
         raise row

@@ -1,15 +1,15 @@
 """Code, datasets and weights, as a manifest records them."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from hypnobench.benchmark.store.manifest import DataRecord, WeightsRecord
 from hypnobench.datasets.common.version import SHARED_CODE
 from hypnobench.datasets.dataset import Dataset, digest_of_inputs, resampled_to
 from hypnobench.datasets.hypnograms.hints import parse_step
+from hypnobench.datasets.night import EPOCH_SECONDS
 from hypnobench.models.contract import Model
-from hypnobench.models.pretrained.named import Weights, is_name
+from hypnobench.models.pretrained.named import Weights, name_of
 from hypnobench.models.registry.fingerprint import fingerprint
 from hypnobench.models.stager import Stager
 
@@ -42,16 +42,13 @@ def data_record(dataset: Dataset) -> DataRecord:
         stage_codes=arguments.get("stage_codes"),
         stage_column=arguments.get("stage_column"),
         label_seconds=parse_step(arguments.get("label_seconds")),
+        short_epochs={n.id: n.step for n in dataset.nights if n.step != EPOCH_SECONDS},
     )
 
 
 def weights_record(weights: Weights, stager: Stager) -> WeightsRecord:
-    if isinstance(weights, Stager):
-        name = stager.digest[:6]
-    else:
-        name = str(weights) if is_name(weights) else Path(weights).stem
     return WeightsRecord(
-        name=name,
+        name=stager.digest[:6] if isinstance(weights, Stager) else name_of(weights),
         digest=stager.digest,
         datasets=tuple(dict.fromkeys(source.dataset or "unknown data" for source in stager.seen)),
         channel=stager.trained_on.channel if stager.trained_on else None,

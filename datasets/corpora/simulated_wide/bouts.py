@@ -62,7 +62,9 @@ def sleep(epochs: int, person: Person, random: Generator) -> Stages:
     leaning = random.lognormal(0, 0.4, (len(STAGES), 1)) * np.ones(CLASSES)
     leaning[[W, N1]] *= person.restlessness
     leaning[N2:] *= person.restlessness ** (-0.5 * np.arange(CLASSES))
-    leaning[N3] *= person.slow_waves ** (2 + 0.5 * np.arange(CLASSES))
+    leaning[N3] *= person.slow_waves ** (1 + 0.25 * np.arange(CLASSES))
+    # Some people stay in one of these for an hour and more, which a short recording may then fill.
+    lingering = {stage: random.choice([1, 1, 3]) for stage in (W, N2, N3)}
     first_rem = 0 if random.random() < 0.1 else 100
 
     stages: list[int] = []
@@ -74,5 +76,6 @@ def sleep(epochs: int, person: Person, random: Generator) -> Stages:
         odds[REM] *= 0.05 if len(stages) < first_rem else 1 + len(stages) / 800
         remembered = stage if stage in REMEMBERED else remembered
         stage, size = divmod(random.choice(odds.size, p=odds.ravel() / odds.sum()), CLASSES)
-        stages += [stage] * int(np.exp(random.uniform(*np.log(LENGTHS[size : size + 2]))))
+        length = np.exp(random.uniform(*np.log(LENGTHS[size : size + 2])))
+        stages += [stage] * int(length * (lingering.get(stage, 1) if size >= CLASSES - 2 else 1))
     return np.array(stages[:epochs], np.int8)

@@ -17,7 +17,7 @@ from hypnobench.datasets.loading.options import Options
 from hypnobench.datasets.night import Night
 
 # Stored runs are keyed by this. Raise it with any change to the signal or the stages.
-VERSION = 1
+VERSION = 2
 NAME, CHANNEL = "simulated-wide", "mixed"
 PEOPLE, FOLDS = 30, 3
 

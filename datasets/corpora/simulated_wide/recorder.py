@@ -28,9 +28,10 @@ def record(brain: Floats, random: Generator) -> Signal:
     if random.random() < 0.3:
         limit = signal.std() * random.uniform(3, 10)
         signal = signal.clip(-limit, limit)
-    if random.random() < 0.15:  # the recorder is unplugged now and then
-        unplugged = stretches(np.full(seconds, random.uniform(0, 3) / HOUR), 10, 300, random)
-        signal *= (1 - unplugged * random.choice([1, 0.97])).repeat(RATE)
+    if random.random() < 0.3:  # the recorder is unplugged now and then, or the lead is dead
+        longest, lost = random.choice([(300, 0.97), (300, 1), (2 * HOUR, 1)])
+        unplugged = stretches(np.full(seconds, random.uniform(0, 3) / HOUR), 10, longest, random)
+        signal *= (1 - unplugged * lost).repeat(RATE)
     signal *= random.choice([-1, 1]) * random.lognormal(0, 0.4)
     epochs = signal.reshape(-1, epoch_samples(RATE)).astype(np.float32)
     return resample(resample(epochs, rate), RATE) if rate < RATE else epochs

@@ -18,7 +18,7 @@ BACKGROUND = np.array(
         (-4.0, -5.0, -4.2, -2.5, -0.3, 0.5, 0.5, 4.0, 4.7, 4.3, 4.0),  # resting wake
         (-3.2, -3.4, -2.4, -1.2, -0.7, -1.0, -0.7, 2.0, 2.6, 2.3, 2.0),  # N1
         (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),  # N2
-        (7.0, 7.0, 4.3, 2.3, 1.3, 0.3, -1.2, -2.4, -2.0, -1.0, -0.5),  # N3
+        (8.5, 8.8, 4.3, 2.2, 1.3, 0.3, -1.4, -2.8, -2.4, -1.2, -0.6),  # N3
         (-3.8, -4.0, -2.7, -1.3, -1.2, -2.4, -2.8, 0.5, 1.6, 1.2, 0.3),  # REM
     ]
 )
@@ -27,9 +27,10 @@ BURSTS = np.array([2.8, 2.8, 2.2, 1.8, 1.8, 1.9, 1.9, 1.6, 1.3, 1.0, 1.0])  # dB
 
 # Decibels above the background of N2, in the same six states.
 ALPHA = (1, 8, -2, -12, -14, -4)
+ALPHA_IN_SLEEP = (1, 8, -1, -4, 3, -3)  # in some people, above all in deep sleep
 THETA = (-9, -8, -4, -6, -6, -3)
 SLOW_SIGMA = (-20, -20, -13, -5, -2, -20)
-FAST_SIGMA = (-18, -18, -10, -2.5, -4, -18)
+FAST_SIGMA = (-18, -18, -10, -2.5, -2, -18)
 BETA = (-9, -6, -8, -12, -16, -9)
 MUSCLE = (14, 4, -1, -6, -6.5, -12)
 
@@ -37,9 +38,9 @@ MUSCLE = (14, 4, -1, -6, -6.5, -12)
 def rhythms(states: Floats, person: Person, random: Generator) -> Floats:
     """Microvolts at `RATE`, from a frame of two seconds around each second."""
     states = np.vstack([states, states[-1]])
-    slope, knee = person.slope, random.uniform(0.6, 2.6)
+    slope, knee = person.slope, random.uniform(1.1, 2.4)
     usual = 8 * (1 + (5 / knee) ** slope) / (1 + (HERTZ / knee) ** slope)  # 8 uV2/Hz at 5 Hz
-    usual *= _power(2 * drift(len(KNOTS), 2, random) @ BETWEEN_KNOTS)
+    usual *= _power(1.4 * drift(len(KNOTS), 2.5, random) @ BETWEEN_KNOTS)
     power = _power(_background(states, random) @ BETWEEN_KNOTS) * usual.astype(np.float32)
 
     def level(by_state: tuple[float, ...], people: float, minutes: float, bursts: float) -> Floats:
@@ -53,11 +54,12 @@ def rhythms(states: Floats, person: Person, random: Generator) -> Floats:
         return bell * np.interp(centre, HERTZ, usual)
 
     tense = np.interp(30, HERTZ, usual) / (1 + (random.uniform(14, 28) / (HERTZ + 0.1)) ** 4)
+    alpha = ALPHA_IN_SLEEP if random.random() < 0.3 else ALPHA
     levels, spectra = zip(
-        (level(ALPHA, 1, 1.5, 3.5) * person.alpha**2, peak(person.alpha_hz, 0.9)),
+        (level(alpha, 1, 1.5, 4.2) * person.alpha**2, peak(person.alpha_hz, 0.9)),
         (level(THETA, 3, 1.5, 3), peak(person.alpha_hz - random.uniform(1.5, 4.5), 1.1)),
         (level(SLOW_SIGMA, 4.5, 1.5, 3), peak(person.spindle_hz - random.uniform(1.5, 3.5), 0.9)),
-        (level(FAST_SIGMA, 2, 1.5, 4.5) * person.spindles**2, peak(person.spindle_hz, 0.9)),
+        (level(FAST_SIGMA, 2, 1.5, 5.5) * person.spindles**2, peak(person.spindle_hz, 0.9)),
         (level(BETA, 5, 1.5, 3), peak(random.uniform(16, 25), 3)),
         (level(MUSCLE, 4.5, random.uniform(1, 5), 2), tense),
         strict=True,
@@ -68,7 +70,7 @@ def rhythms(states: Floats, person: Person, random: Generator) -> Floats:
 
 def _background(states: Floats, random: Generator) -> Floats:
     """Decibels at each knot, for each second."""
-    own = BACKGROUND * random.lognormal(0, 0.25, (len(BACKGROUND), 1))
+    own = BACKGROUND * random.lognormal(0, 0.2, (len(BACKGROUND), 1))
     own[:, 7:] *= random.lognormal(0, 0.3)
     own += 0.9 * drift(own.shape, 2.5, random)
     neighbours = np.exp(-0.5 * (np.subtract.outer(*[np.arange(len(KNOTS))] * 2) / 1.2) ** 2)

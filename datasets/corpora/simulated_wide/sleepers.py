@@ -44,7 +44,7 @@ class Person:
 
     @classmethod
     def draw(cls, random: Generator) -> Self:
-        age = random.triangular(3, 22, 95)
+        age = random.triangular(3, 35, 95)
         channel = str(random.choice(list(SITES), p=[site.share for site in SITES.values()]))
         site = SITES[channel]
 
@@ -61,7 +61,7 @@ class Person:
             age=age,
             channel=channel,
             amplitude=by_age(2.4, 1.2, 0.9, 0.8) * spread(0.25),
-            slope=by_age(2.95, 2.65, 2.3, 2.1) + random.normal(0, 0.22),
+            slope=by_age(2.8, 2.55, 2.2, 2.0) + random.normal(0, 0.2),
             restlessness=by_age(0.6, 0.8, 1.1, 1.4) * spread(0.35) * sometimes(0.2, 1.7),
             eyes=site.eyes / by_age(2, 1.1, 1, 0.9) * spread(0.5),
             alpha=site.alpha * spread(0.4) * sometimes(0.15, 0.2),

@@ -75,7 +75,7 @@ def _ranges(person: Person) -> dict[int, tuple[float, float]]:
     N3 begins at a fixed size of slow waves. Who has large ones gets there sooner, and goes further.
     """
     size = min(max(person.slow_waves, 0.5), 1.5)
-    border, deepest = 2.45 - 0.5 * (size - 1), 2.5 + size**1.5
+    border, deepest = 2.25 - 0.4 * (size - 1), 2.4 + size**1.5
     return {
         W: (0.7, 1.1),
         N1: (0.7, 1.4),

@@ -52,13 +52,13 @@ def _burst(time: Floats, hertz: Floats, seconds: Floats) -> Floats:
 
 def _spindles(person: Person, draw: Draw, random: Generator) -> Floats:
     hertz = person.spindle_hz + draw(-0.8, 0.6) - 1.5 * (draw(0, 1) < random.uniform(0, 0.5))
-    return 17 * person.amplitude * person.spindles * _burst(_time(2.4), hertz, draw(0.8, 2.4))
+    return 21 * person.amplitude * person.spindles * _burst(_time(2.4), hertz, draw(0.8, 2.4))
 
 
 def _k_complexes(person: Person, draw: Draw, random: Generator) -> Floats:
     time = _time(2.4) * draw(0.75, 1.4)
     shape = draw(0.3, 0.8) * _bump(time, 0.95, 0.2) - _bump(time, 0.5, 0.11)
-    return 80 * person.amplitude * person.slow_waves * shape
+    return 90 * person.amplitude * person.slow_waves * shape
 
 
 def _slow_waves(person: Person, draw: Draw, random: Generator) -> Floats:
@@ -116,13 +116,13 @@ class Event(NamedTuple):
 
 
 EVENTS = (
-    Event(_spindles, (0, 0, 0.4, 4, 1.8, 0.05), defines_a_stage=True),
+    Event(_spindles, (0, 0, 0.4, 4, 3, 0.05), defines_a_stage=True),
     Event(_k_complexes, (0, 0, 0.15, 1.5, 1.6, 0.02), defines_a_stage=True),
     Event(_slow_waves, (0, 0, 0, 0.2, 2, 0)),
     Event(_vertex_waves, (0, 0, 1, 0.6, 0.2, 0.1)),
     Event(_sawtooth_waves, (0, 0, 0.15, 0.1, 0, 1.2), clustering=0.8),
-    Event(_blinks, (13, 1.5, 0.1, 0, 0, 0), clustering=0.7),
-    Event(_saccades, (16, 3, 0.3, 0, 0, 7), clustering=1.3, defines_a_stage=True),
+    Event(_blinks, (18, 2, 0.1, 0, 0, 0), clustering=0.7),
+    Event(_saccades, (22, 3, 0.3, 0, 0, 7), clustering=1.3, defines_a_stage=True),
     Event(_rolling_eyes, (1, 2.5, 3, 0.3, 0, 1), clustering=0.8),
     Event(_movements, (2, 0.25, 0.06, 0.015, 0.005, 0.015), clustering=1),
     Event(_twitches, (4, 0.8, 0.2, 0.05, 0.02, 0.3), clustering=1),

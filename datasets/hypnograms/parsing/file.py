@@ -15,7 +15,7 @@ from hypnobench.datasets.common.text import MOST_TITLE_LINES, check_size, read_t
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.signals.edf import Edf, is_edf, open_edf
-from hypnobench.datasets.signals.recording import EDF_SUFFIXES
+from hypnobench.datasets.signals.readers import EDF_SUFFIXES
 
 MOST_TREE_MEGABYTES = 50  # XML and JSON grow tenfold in memory
 

@@ -71,7 +71,9 @@ def read_clock(path: Path, cells: pd.Series) -> tuple[Seconds, datetime | time]:
         steps = np.diff(seconds, prepend=seconds[0])
         # Events are listed a little out of order, also across midnight.
         steps += DAY * ((steps < -DAY / 2).astype(int) - (steps > DAY - 1800))
-        for row in np.flatnonzero(steps < -1800)[:1]:
+        back = np.flatnonzero(steps < -1800)
+        summer_ends = len(back) == 1 and -3600 < steps[back[0]] < -3500
+        for row in () if summer_ends else back[:1]:
             raise InputError(
                 f"{path}, {_unit(cells)} {cells.index[row]}: the time goes back to "
                 f"{cells.iloc[row]}. Put the rows in order, with a 24-hour clock or with AM and PM."

@@ -13,13 +13,13 @@ from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.hypnograms.reading import parse_hypnogram
 from hypnobench.datasets.loading.inventory import Inventory
 from hypnobench.datasets.loading.job import Job, Labels
-from hypnobench.datasets.signals.recording import seconds_of
+from hypnobench.datasets.signals.readers import span_of
 
 
 def choose(job: Job, inventory: Inventory) -> Labels | None:
     """The stages in a file of the recording's name, else inside it, else in a related file."""
     recording, named, _, related = job.files
-    partner = Partner(str(recording), seconds_of(recording))
+    partner = Partner(str(recording), job.whole.seconds if job.whole else span_of(recording)[1])
     general = formats.suffixes(general=True)
     faults: dict[Path, InputError] = {}
     for files in (named, (recording,), related):
@@ -47,6 +47,8 @@ def choose(job: Job, inventory: Inventory) -> Labels | None:
             raise fault
         return None
     chosen = _agreed(recording, found)
+    if job.whole and chosen.start is None:
+        chosen = replace(chosen, start=job.whole.start)
     for file in [*named, *related]:
         inventory.pass_over(
             file, f"the stages of {recording.name} are in {Path(chosen.source).name}"

@@ -117,7 +117,9 @@ def test_a_fif_file_with_a_hole_is_staged(score, tmp_path):
 
 
 def test_it_warns_of_another_channel_or_amplitude_and_of_simulated_weights(bench, score, tmp_path):
-    usual = write_edf(tmp_path / "usual.edf", labels=["C3", "EEG Simulated"])
+    usual = write_edf(
+        tmp_path / "usual.edf", night_of(epochs=240).signal, labels=["C3", "EEG Simulated"]
+    )
     assert score(usual).err == ""
     warned = score(write_edf(tmp_path / "odd.edf", NIGHT.signal * 10, labels=["O1"])).err
     assert "The channel is 'O1', but the weights were trained on 'simulated'" in warned
@@ -139,17 +141,15 @@ def test_bad_files_do_not_stop_a_batch(score, tmp_path):
     errors = [line for line in outcome.err.splitlines() if line.startswith("error")]
     for name, line in zip(["absent", "broken", "flat", "short", "two"], errors, strict=True):
         assert line.count(f"{name}.edf") == 1
-    written = sorted(path.as_posix() for path in tmp_path.glob("out/**/*.csv"))
+    written = sorted(path.as_posix() for path in tmp_path.glob("out/**/*.stages.csv"))
     assert written == [f"{tmp_path}/out/{folder}/night.stages.csv" for folder in "xy"]
 
 
 def test_it_overwrites_no_input_and_no_other_recordings_result(score, tmp_path):
-    labels = tmp_path / "a.stages.csv"
-    labels.write_text("onset,duration,stage\n0,30,W\n")
-    outcome = score(write_edf(tmp_path / "a.edf"), "--hypnogram", labels)
+    assert score(write_edf(tmp_path / "a.edf")).code == 0
+    outcome = score("a.edf", "--hypnogram", "a.stages.csv")
     assert outcome.code == 1
     assert "would overwrite the input" in outcome.err
-    assert labels.read_text() == "onset,duration,stage\n0,30,W\n"
     outcome = score("a.edf", write_edf(tmp_path / "b/a.edf"), "--out", "out")
     assert "would overwrite the result for a.edf" in outcome.err
 

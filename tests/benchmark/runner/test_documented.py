@@ -51,8 +51,10 @@ def test_the_tutorial_runs_and_prints_what_it_shows(bench):
         if file:
             Path(file).write_text(outcome.out, "utf-8")
         for line in shown.splitlines():
-            if line.startswith("spectral "):
+            if re.match(r"spectral +\d", line):
                 assert line.split() in [each.split() for each in outcome.out.splitlines()]
+            elif line.startswith("spectral is the best"):
+                assert outcome.out.startswith(line.partition(". ")[0])
             elif line != "...":
                 assert words(line) in map(words, outcome.out.splitlines()), line
     assert benchmark.table().set_index("label").loc["mynet", "kappa"] > 0.5

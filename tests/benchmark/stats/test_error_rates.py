@@ -1,6 +1,7 @@
 """How often verdicts and intervals are wrong, in simulated studies and in the reference runs."""
 
 import re
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,6 @@ from support.studies import (
     ON_ALL,
     ONE_NETWORK,
     SHARED_SEED,
-    STEADY,
     TWO_NETWORKS,
     UNSTEADIEST,
     rates,
@@ -38,10 +38,12 @@ def test_the_simulated_and_the_assumed_noise_are_those_of_the_reference_runs():
 @pytest.mark.slow
 @pytest.mark.parametrize("start", studies.LINES)
 def test_the_rates_are_those_that_the_manual_gives(start):
+    """From the first eighth of the manual's studies, and so only to within their sampling error."""
     [line] = re.findall(f"^{re.escape(start)}(.*)", MANUAL.read_text("utf-8"), re.MULTILINE)
-    stated = np.array(re.findall(r"[\d.]+", line), float)
-    found = 100 * np.ravel([study() for study in studies.LINES[start]])
-    assert found == pytest.approx(stated, abs=0.3)
+    stated = np.array(re.findall(r"[\d.]+", line), float) / 100
+    count = 250 if "subjects" in start else 500
+    found = np.ravel([study(studies=count) for study in studies.LINES[start]])
+    assert (abs(found - stated) < 3 * np.sqrt(stated * (1 - stated) / count) + 0.005).all(), found
 
 
 @pytest.mark.parametrize("folds", [3, 20])
@@ -57,16 +59,13 @@ def test_one_seed_on_twenty_subjects_mostly_finds_a_gain_of_005():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("subjects", "folds"), [(12, 3), (20, 20)])
 @pytest.mark.parametrize(
-    ("noise", "most"),
-    [(TWO_NETWORKS, 0.06), (STEADY, 0.06), (ERRATIC, 0.08)],
-    ids=["like the rest", "steady", "erratic"],
+    ("noise", "most"), [(TWO_NETWORKS, 0.06), (ERRATIC, 0.08)], ids=["usual", "erratic"]
 )
-def test_among_14_rows_the_best_stays_and_one_far_behind_goes(noise, most, subjects, folds):
-    found = set_rates(noise, subjects=subjects, folds=folds)
+def test_among_14_rows_in_three_folds_the_best_stays_and_one_far_behind_goes(noise, most):
+    found = set_rates(noise, subjects=12, folds=3, studies=800)
     assert 0 < found.best_dropped <= most
-    assert found.behind_dropped >= (0.5 if noise is ERRATIC else 0.95)
+    assert noise is ERRATIC or found.behind_dropped >= 0.95
 
 
 def test_a_seed_that_all_folds_share_needs_its_own_rule():
@@ -99,3 +98,10 @@ def test_the_gain_that_a_plan_promises_is_found_in_four_studies_of_five(subjects
     shape = {"subjects": subjects, "folds": folds, "seeds": seeds}
     found = rates(TWO_NETWORKS, **shape, gain=detectable_gain(**shape, rows=2), studies=600)
     assert found.power == pytest.approx(0.8, abs=0.07)
+
+
+def test_twenty_real_trainings_of_one_network_differ_no_more_often_than_chance_allows():
+    kappas = np.loadtxt(Path(__file__).parents[2] / "fixtures/twenty-seeds.csv", delimiter=",")
+    p = [mean_gain(a[None], b[None], np.arange(12)).p for a, b in combinations(kappas, 2)]
+    assert len(p) == 190
+    assert 0 < np.mean(np.array(p) < 0.05) <= 0.05

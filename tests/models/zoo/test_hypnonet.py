@@ -8,7 +8,7 @@ from scipy.signal import spectrogram
 from hypnobench.datasets import InputError, simulate_night
 from hypnobench.models import Stager, Training
 from hypnobench.models.registry.setups import Setup
-from hypnobench.models.zoo.hypnonet import BANDS, EDGES, FRAMES, USUAL_SLOPE
+from hypnobench.models.zoo.hypnonet import BANDS, EDGES, USUAL_SLOPE
 
 NIGHT = simulate_night(epochs=90, seed=2)
 SIGNAL = NIGHT.signal.copy()
@@ -30,21 +30,34 @@ def test_its_features_are_scipys_band_powers_against_the_mean_of_the_usable_epoc
     mean = logs.mean((0, 1))
     shape = mean + USUAL_SLOPE * np.log(np.add(EDGES[:-1], 1))
 
-    features = untrained().model.precompute(torch.tensor(SIGNAL[:41])).view(41, -1, BANDS).numpy()
-    assert np.abs(features[1:40, :FRAMES] - (logs - mean).clip(-8, 8)).mean() < 2e-3
-    np.testing.assert_allclose(features[5, FRAMES], (shape - shape.mean()) / 2, atol=5e-3)
-    np.testing.assert_allclose(features[5, FRAMES + 1], logs.mean(1).std(0), atol=5e-3)
-    assert not features[[0, 40], :FRAMES].any()
+    network, given = untrained().model, {}
+    network.within.first.register_forward_pre_hook(lambda _, x: given.update(frames=x[0].mT))
+    network.within.night.register_forward_pre_hook(lambda _, x: given.update(night=x[0]))
+    network.predict(SIGNAL[:41])
+    assert np.abs(given["frames"][1:40].numpy() - (logs - mean).clip(-8, 8)).mean() < 2e-3
+    np.testing.assert_allclose(given["night"][5, :BANDS], (shape - shape.mean()) / 2, atol=5e-3)
+    np.testing.assert_allclose(given["night"][5, BANDS:], logs.mean(1).std(0), atol=5e-3)
+    assert not given["frames"][[0, 40]].any()
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_it_is_taught_on_excerpts_as_if_each_were_a_whole_recording(causal, monkeypatch):
+    monkeypatch.setattr("hypnobench.models.zoo.hypnonet.PARTS", (3,))
+    network = untrained(excerpts=True, causal=causal).model.eval()
+    with torch.no_grad():
+        logits, _ = network.teach(network.precompute(torch.tensor(SIGNAL))[None], None, None)
+    alone = np.concatenate([network.predict(part) for part in np.split(SIGNAL, 3)])
+    np.testing.assert_allclose(logits[0].softmax(-1), alone, atol=1e-5)
 
 
 @pytest.mark.parametrize("gain", [0.01, -1, 300])
 def test_gain_and_polarity_change_nothing(gain):
-    stager = untrained()
+    stager = untrained(excerpts=True)
     np.testing.assert_allclose(stager.predict(SIGNAL * gain), stager.predict(SIGNAL), atol=1e-4)
 
 
 def test_when_causal_it_streams_what_it_predicts():
-    stager = untrained(causal=True)
+    stager = untrained(causal=True, excerpts=True)
     assert stager.model.lookahead == 0
     np.testing.assert_allclose(
         list(map(stager.stream(), SIGNAL)), stager.predict(SIGNAL), atol=1e-5

@@ -3,7 +3,7 @@
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.formats.binary import edf_signal
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn
-from hypnobench.datasets.signals.recording import EDF_SUFFIXES
+from hypnobench.datasets.signals.readers import EDF_SUFFIXES
 
 
 def recognises(file: LabelFile) -> bool:

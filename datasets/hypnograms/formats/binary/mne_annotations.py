@@ -5,7 +5,7 @@ from typing import Any
 from hypnobench.datasets.common.clock import without_placeholder
 from hypnobench.datasets.hypnograms.events import Events
 from hypnobench.datasets.hypnograms.parsing.file import Format, LabelFile, Turn
-from hypnobench.datasets.signals.recording import fif_annotations, open_raw, read_by_mne
+from hypnobench.datasets.signals.readers import fif_annotations, open_raw, read_by_mne
 
 
 def parse(file: LabelFile) -> Events:

@@ -11,7 +11,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from hypnobench.benchmark.deploy.epochs import prepare_epoch
+from hypnobench.benchmark.deploy.epochs import prepare_night
 from hypnobench.benchmark.deploy.live import connections
 from hypnobench.benchmark.deploy.live.batching import Batcher
 from hypnobench.benchmark.deploy.live.feedback import Rule
@@ -55,7 +55,7 @@ def play(address, night, signal, sizes, **hello):
 @pytest.mark.parametrize("sizes", [[3000], [1, 0, 2999, 7, 811], [10**5]])
 def test_a_causal_model_gives_its_offline_stages_however_chunked(address, rate, sizes):
     signal = night_of(epochs=40, rate=rate).signal
-    offline = spectral(causal=True).predict(np.stack([prepare_epoch(e, 100) for e in signal]))
+    offline = spectral(causal=True).predict(prepare_night(signal, spectral(causal=True)))
     live = play(address, f"chunks-{rate}-{sizes[0]}", signal, sizes, rate=rate)
     np.testing.assert_allclose(live, offline, atol=1e-5)
     assert len(set(live.argmax(axis=1))) > 1
