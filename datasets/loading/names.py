@@ -40,7 +40,12 @@ def named_as_labels(path: Path) -> bool:
 
 def is_prediction(path: Path) -> bool:
     """What `bench score` and `bench summary` write must not pass for a scorer's labels."""
-    return path.stem.lower().endswith((".stages", ".doubtful", ".summary"))
+    return path.stem.lower().endswith(".stages") or is_by_product(path)
+
+
+def is_by_product(path: Path) -> bool:
+    """What they write beside the stages."""
+    return path.stem.lower().endswith((".doubtful", ".summary"))
 
 
 def entities(path: Path) -> set[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from hypnobench.datasets.common.errors import InputError
 from hypnobench.datasets.hypnograms import formats
 from hypnobench.datasets.loading.listing import files_in
-from hypnobench.datasets.loading.names import folded, night_name
+from hypnobench.datasets.loading.names import folded, is_by_product, night_name
 
 Words = tuple[str, ...]
 
@@ -26,7 +26,7 @@ def match_files(folder: Path, ids: Iterable[str]) -> dict[str, Path]:
     suffixes = {*formats.suffixes(general=False), *formats.suffixes(general=True), *PREFERRED}
     candidates, strays = defaultdict(list), []
     for file in [folder] if folder.is_file() else files_in(folder):
-        if file.suffix.lower() in suffixes:
+        if file.suffix.lower() in suffixes and not is_by_product(file):
             place = file.relative_to(folder if folder.is_dir() else folder.parent)
             night = _night_of(file, _words(file.stem), nights)
             night = night or _night_of(file, _words(f"{place.parent} {file.stem}"), nights)

@@ -38,7 +38,7 @@ def test_what_a_night_lacks_is_not_a_number(stages, expected):
 
 
 def test_a_model_is_not_blamed_for_epochs_that_the_scorer_left_out():
-    scorer, model = paired_statistics(np.array([UNSCORED, W, N2]), np.array([REM, W, N2]))
+    scorer, model = paired_statistics(np.array([UNSCORED, W, N2]), np.array([REM, W, N2]), 30)
     np.testing.assert_equal(scorer, model)
 
 
