@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hypnobench.datasets.cache import unusable_in
 from hypnobench.datasets.night import STAGES, UNSCORED, Night, Signal, flat_epochs
-from hypnobench.datasets.signals.screening import Mask, Screen, blank_epochs
+from hypnobench.datasets.signals.screening import Mask, Screen, blank_epochs, blanked
 from hypnobench.models.contract import Model, Probabilities
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ class Guard:
         if self.cuts:
             return signal[~unusable]
         already = flat_epochs(signal[unusable]).all()
-        return signal if already else np.where(unusable[:, None], np.float32(0), signal)
+        return signal if already else blanked(signal, unusable)
 
     def predict(self, stage: Stage, signal: Signal) -> Probabilities:
         """An epoch that was cut out gets the row of the last one that was not."""

@@ -1,11 +1,19 @@
 """`bench train`, `bench score`, `bench summary` and `bench export`."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from hypnobench import benchmark, datasets
-from hypnobench.benchmark.cli.options import Changes, Data, Json, Labels, Scored, Trained, handed_on
+from hypnobench.benchmark.cli.options import (
+    Changes,
+    Data,
+    Json,
+    Labels,
+    Scored,
+    Trained,
+    handed_on,
+    show,
+)
 
 
 def train(
@@ -61,7 +69,7 @@ def summary(
 ) -> None:
     """Give the sleep statistics, a picture and an EDF+ file of any hypnogram."""
     row = benchmark.summary(**handed_on(locals()))
-    print(json.dumps(row, indent=2) if as_json else _in_words(hypnogram, row, row["summary_file"]))
+    show(row if as_json else _in_words(hypnogram, row, row["summary_file"]))
 
 
 def export(*, trained: Trained, out: Path | None = None) -> None:

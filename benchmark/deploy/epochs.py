@@ -15,7 +15,7 @@ from hypnobench.datasets.night import (
     flat_epochs,
 )
 from hypnobench.datasets.signals.resampling import resample
-from hypnobench.datasets.signals.screening import Mask
+from hypnobench.datasets.signals.screening import Mask, blanked
 from hypnobench.models.contract import Probabilities
 from hypnobench.models.recipe import Kernels
 from hypnobench.models.stager import Stager
@@ -29,8 +29,7 @@ def prepare_epochs(signal: Signal, unusable: Mask, rate: float) -> Signal:
 
     Each is resampled on its own, because a live stream cannot wait for the next.
     """
-    blanked = np.where(unusable[:, None], np.float32(0), signal)
-    return np.concatenate([resample(epoch[None], rate) for epoch in blanked])
+    return np.concatenate([resample(epoch[None], rate) for epoch in blanked(signal, unusable)])
 
 
 def prepare_night(signal: Signal, stager: Stager) -> Signal:
@@ -39,7 +38,7 @@ def prepare_night(signal: Signal, stager: Stager) -> Signal:
     try:
         stager.stream()
     except InputError:
-        return resample(np.where(unusable[:, None], np.float32(0), signal), stager.rate)
+        return resample(blanked(signal, unusable), stager.rate)
     return prepare_epochs(signal, unusable, stager.rate)
 
 

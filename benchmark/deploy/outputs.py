@@ -12,7 +12,7 @@ import numpy as np
 
 from hypnobench.benchmark.deploy.epochs import stages_csv
 from hypnobench.datasets.common.clock import Start
-from hypnobench.datasets.common.files import atomic
+from hypnobench.datasets.common.files import atomic, write_whole
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.loading.folders.corrections import checksum, is_corrected
 from hypnobench.datasets.night import EPOCH_SECONDS, STAGES
@@ -53,7 +53,7 @@ class Outputs(NamedTuple):
         """All but the picture."""
         # If this is cut short, an earlier record's checksums would make new stages seem corrected.
         self.json.unlink(missing_ok=True)
-        write_text(self.csv, stages_csv(probabilities))
+        write_whole(self.csv, stages_csv(probabilities))
         write_hypnogram(self.edf, staged)
         _write_annotations(self.doubtful, staged.start, _doubts(probabilities))
         checksums = {"csv_sha256": checksum(self.csv), "edf_sha256": checksum(self.edf)}
@@ -69,13 +69,8 @@ def identity(path: Path) -> object:
     return status.st_dev, status.st_ino
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomic(path) as partial:
-        partial.write_text(text, "utf-8")
-
-
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    write_text(path, json.dumps({"format": FORMAT} | record, indent=2, allow_nan=False) + "\n")
+    write_whole(path, json.dumps({"format": FORMAT} | record, indent=2, allow_nan=False) + "\n")
 
 
 def write_hypnogram(path: Path, hypnogram: Hypnogram) -> None:

@@ -15,7 +15,7 @@ from hypnobench.benchmark.reports.drawing.hypnograms import (
 from hypnobench.benchmark.reports.drawing.style import GREY, styled
 from hypnobench.datasets.night import EPOCH_SECONDS, Night, Stages, flat_epochs
 from hypnobench.datasets.signals.markers import Lights
-from hypnobench.datasets.signals.screening import blank_epochs
+from hypnobench.datasets.signals.screening import blank_epochs, blanked
 from hypnobench.models.contract import Probabilities
 
 SHOWN_HERTZ = (0.5, 30)
@@ -52,7 +52,7 @@ def picture(
 
 
 def _draw_spectrogram(axes: Axes, night: Night) -> None:
-    signal = np.where(blank_epochs(night.signal)[:, None], np.float32(0), night.signal)
+    signal = blanked(night.signal, blank_epochs(night.signal))
     hertz, power = welch(signal, night.rate, nperseg=round(4 * night.rate))
     shown = (SHOWN_HERTZ[0] <= hertz) & (hertz <= SHOWN_HERTZ[1])
     decibels = 10 * np.log10(power[:, shown] + 1e-12)

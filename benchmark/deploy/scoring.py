@@ -16,7 +16,7 @@ from hypnobench.benchmark.deploy.epochs import (
     likeliest,
     prepare_night,
 )
-from hypnobench.benchmark.deploy.outputs import Outputs, identity, is_doubtful, write_text
+from hypnobench.benchmark.deploy.outputs import Outputs, identity, is_doubtful
 from hypnobench.benchmark.deploy.pictures import picture
 from hypnobench.benchmark.reports.drawing.style import save
 from hypnobench.benchmark.runner.machine import on_free_cores
@@ -24,7 +24,7 @@ from hypnobench.benchmark.stats.metrics import OVERALL, confusion, scores
 from hypnobench.benchmark.stats.sleep import MEASURES
 from hypnobench.benchmark.tables.formats.records import to_csv
 from hypnobench.datasets.common.errors import InputError, listed
-from hypnobench.datasets.common.files import require_writable
+from hypnobench.datasets.common.files import require_writable, write_whole
 from hypnobench.datasets.hypnograms.hints import Hints
 from hypnobench.datasets.hypnograms.hypnogram import Hypnogram
 from hypnobench.datasets.loading.listing import find_recordings
@@ -79,17 +79,16 @@ def score(
         raise InputError(f"--hypnogram belongs to one recording, but there are {len(jobs)}.")
     if out.is_file():
         raise InputError(f"--out {out} is a file. Name a folder.")
-    hints, bedtime = (
-        Hints.of(stage_codes, stage_column, label_seconds),
-        Bedtime.of(lights_off, lights_on),
-    )
+    hints = Hints.of(stage_codes, stage_column, label_seconds)
+    bedtime = Bedtime.of(lights_off, lights_on)
     stager = load_weights(weights, model)
     require_writable(out, "Name another folder with --out.")
     for warning in _of_members(stager, about_weights):
         log.warning(warning)
     preferred = stager.trained_on.channels if stager.trained_on else ()
-    others = other_sensors([path for path in jobs if path not in paths], preferred)
-    if channel is None and 0 < len(others) < len(jobs):
+    found = [path for path in jobs if path not in paths]
+    others = other_sensors(found, preferred) if channel is None else []
+    if 0 < len(others) < len(jobs):
         log.warning(f"Not staged, as they name no EEG channel: {listed([*map(str, others)])}.")
         jobs = {path: folder for path, folder in jobs.items() if path not in others}
     for series in series_among(jobs):
@@ -124,7 +123,7 @@ def score(
     frame = _frame(rows, compared=bool(hypnogram))
     if len(jobs) > 1 or any(map(Path.is_dir, paths)):
         words = frame["warnings"].map(" ".join, na_action="ignore")
-        write_text(out / BATCH, to_csv(frame.assign(warnings=words)))
+        write_whole(out / BATCH, to_csv(frame.assign(warnings=words)))
     return frame
 
 

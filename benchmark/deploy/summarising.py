@@ -44,10 +44,8 @@ def summary(
     The `recording` adds its start, its markers of the lights and a spectrogram.
     """
     path, out = Path(hypnogram).expanduser(), Path(out).expanduser()
-    hints, bedtime = (
-        Hints.of(stage_codes, stage_column, label_seconds),
-        Bedtime.of(lights_off, lights_on),
-    )
+    hints = Hints.of(stage_codes, stage_column, label_seconds)
+    bedtime = Bedtime.of(lights_off, lights_on)
     night, stem = None, path.stem.removesuffix(".stages")
     files = {kind: out / f"{stem}.summary.{kind}" for kind in ("json", "edf", "png")}
     if recording is None:

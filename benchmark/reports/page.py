@@ -26,7 +26,7 @@ from hypnobench.benchmark.tables.matrices import matrices_of
 from hypnobench.benchmark.tables.names import Renames
 from hypnobench.benchmark.tables.overall import Overall
 from hypnobench.benchmark.tables.viewing import read_sections
-from hypnobench.datasets.common.files import atomic, require_writable
+from hypnobench.datasets.common.files import require_writable, write_whole
 
 REPORT = Path("report")
 
@@ -119,8 +119,7 @@ def report(
     html = environment.from_string(template).render(
         title=caption or "hypnobench report", answers=answers, overview=overview, chapters=chapters
     )
-    with atomic(out / "report.html") as partial:
-        partial.write_text(html, "utf-8")
+    write_whole(out / "report.html", html)
     return out / "report.html"
 
 

@@ -22,7 +22,7 @@ from hypnobench.benchmark.stats.metrics import confusion, uselessness
 from hypnobench.benchmark.store.identity import run_key
 from hypnobench.benchmark.store.manifest import FORMAT, FoldRecord, Manifest
 from hypnobench.datasets.common.errors import InputError
-from hypnobench.datasets.common.files import atomic
+from hypnobench.datasets.common.files import atomic, write_whole
 from hypnobench.datasets.night import STAGES, UNSCORED, Night, Stages
 
 RESULTS = Path("results/runs")
@@ -283,8 +283,7 @@ def write_fold(files: FoldFiles, record: FoldRecord, nights: Sequence[StagedNigh
 
 
 def write_text(path: Path, text: str) -> None:
-    with atomic(path) as partial:
-        partial.write_text(text + "\n", encoding="utf-8")
+    write_whole(path, text + "\n")
 
 
 def _last_asked(run: Path, manifest: Manifest) -> datetime:

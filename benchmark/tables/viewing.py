@@ -31,7 +31,8 @@ def read_sections(
             "or name another folder with --results."
         )
     runs = chosen(stored, model, dataset, [e.dataset for e in all_published() if published])
-    sections = [replace(s, left_out=_left_out(stored, runs)) for s in sections_of(runs)]
+    left_out = _left_out(stored, runs)
+    sections = [replace(s, left_out=left_out) for s in sections_of(runs)]
     if published:
         wanted = datasets_in(dataset)
         sections = [s for s in with_published(sections) if not wanted or s.dataset in wanted]

@@ -70,6 +70,11 @@ def atomic(path: Path, *, durable: bool = True) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def write_whole(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
 def require_writable(folder: Path, cure: str) -> None:
     """Make the folder if need be, and find out now whether files can be put into it."""
     try:

@@ -83,10 +83,11 @@ class Folder:
         self.entries = [entry for entry in entries if entry.recording not in self.absent]
 
         self.suffixes = (*formats.suffixes(general=False), *formats.suffixes(general=True))
+        files = list(files_in(self.path))
         taken = {manifest, *self.recordings}
         self.hypnograms = [
             file
-            for file in files_in(self.path)
+            for file in files
             if file.name.lower().endswith(self.suffixes)
             and not (file in taken or is_prediction(file))
         ]
@@ -94,7 +95,7 @@ class Folder:
         wanted = [entry.recording for entry in entries if entry.hypnogram is None]
         self.named = pairing.pair(recordings, self.hypnograms, wanted)
         self.related = pairing.relate(recordings, self.hypnograms)
-        corrected = [file for file in files_in(self.path) if is_corrected(file)]
+        corrected = [file for file in files if is_corrected(file)]
         self.corrected = pairing.pair(recordings, corrected, wanted)
         self.subjects = {
             entry: entry.subject

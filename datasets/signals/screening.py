@@ -77,6 +77,11 @@ def blank_epochs(signal: Signal) -> Mask:
     return blank | (flat >= 0.5) | (one_value > 0.7)
 
 
+def blanked(signal: Signal, epochs: Mask) -> Signal:
+    """A copy with zeros in these epochs."""
+    return np.where(epochs[:, None], np.float32(0), signal)
+
+
 def _measured(signal: Signal) -> tuple[Floats, Floats]:
     """Each epoch's distance from noise, and the logarithms of its power at each frequency.
 

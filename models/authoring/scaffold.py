@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from hypnobench.datasets.common.errors import InputError
-from hypnobench.datasets.common.files import atomic
+from hypnobench.datasets.common.files import write_whole
 from hypnobench.models.registry.catalogue import MODELS
 
 
@@ -26,7 +26,6 @@ def new(name: str, *, folder: Path | str = ".") -> Path:
     title = "".join(word[:1].upper() + word[1:] for word in re.split("[-_]", name))
     template = files("hypnobench.models.authoring").joinpath("scaffold.template").read_text("utf-8")
     taken = iskeyword(title) or title in re.findall(r"\w+", template)
-    with atomic(path) as partial:
-        text = Template(template).substitute(name=name, title=f"{title}Model" if taken else title)
-        partial.write_text(text, encoding="utf-8")
+    text = Template(template).substitute(name=name, title=f"{title}Model" if taken else title)
+    write_whole(path, text)
     return path
